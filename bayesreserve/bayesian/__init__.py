@@ -1,0 +1,15 @@
+"""One file for each PyMC model. PyMC itself is imported only when a graph is built."""
+
+from bayesreserve.bayesian.base import BayesianModel, Prediction
+from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
+from bayesreserve.bayesian.lognormal import LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.sampling import Inputs
+
+__all__ = [
+    "BayesianModel",
+    "BornhuetterFerguson",
+    "Inputs",
+    "LognormalCredibility",
+    "Prediction",
+    "ThreeParameterLognormal",
+]

@@ -1,0 +1,173 @@
+"""The engine's side of a Bayesian model: sample, predict, check, and retry once."""
+
+from __future__ import annotations
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreserve import sampling
+from bayesreserve.data import Cells, Claims, Floats, Triangle, as_claims
+from bayesreserve.data.selection import check_projectable
+from bayesreserve.method import Method
+from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Replicates
+from bayesreserve.results.result import grouped
+from bayesreserve.results.simulation import check_run
+from bayesreserve.sampling import Inputs
+from bayesreserve.sampling.engine import say
+
+Draws = Mapping[str, Floats]
+
+# A Monte Carlo error above this share of the mean reserve is reported in the notes.
+_NOTABLE_MC_ERROR = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What a model's ``predict`` returns, in the data's units.
+
+    Attributes
+    ----------
+    cells
+        The future cells, as from ``claims.timeline.future()``.
+    payments, expected
+        A row for each draw and a column for each cell: the simulated amount, and its mean given that
+        draw's parameters.
+    parameters
+        Quantities to report, each as its dimensions and its draws. They replace the graph's of that name.
+    parts
+        Amounts that sum to ``payments``.
+    notes
+        What the draws show that the user should know.
+    """
+
+    cells: Cells
+    payments: Floats
+    expected: Floats | None = None
+    parameters: Mapping[str, tuple[tuple[str, ...], Floats]] = field(default_factory=dict)
+    parts: Mapping[str, Floats] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BayesianModel(Method, ABC):
+    """A reserving model written as three functions: `inputs`, `graph` and `predict`."""
+
+    # Whether `predict` lists every quantity worth reporting, so that the graph's own are left out.
+    _reports_own_parameters: ClassVar[bool] = False
+
+    @abstractmethod
+    def inputs(self, claims: Claims) -> Inputs:
+        """Turn the data and priors into scaled arrays."""
+
+    @staticmethod
+    @abstractmethod
+    def graph(data: Mapping[str, Any]) -> None:
+        """Declare the PyMC variables. It has no ``self``: all that varies must come through ``data``."""
+
+    @abstractmethod
+    def predict(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Prediction:
+        """Turn parameter draws into future cells."""
+
+    def replicate(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Replicates | None:
+        """Simulate the fitted cells again, for residuals and predictive checks. Optional."""
+        return None
+
+    def build(self, data: Claims | Triangle) -> Any:
+        """Return the ``pm.Model``, to inspect, extend or sample by hand. Its amounts are scaled."""
+        return sampling.build(self.graph, self._checked_inputs(data))
+
+    def fit(
+        self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
+    ) -> Forecast:
+        """Sample the posterior and the future cells.
+
+        Parameters
+        ----------
+        data
+            The claims; a bare triangle is taken as paid.
+        seed
+            The same seed gives the same draws. If left out, one is drawn and kept in ``forecast.seed``.
+        draws
+            The number of draws in all, rounded up to fill four chains.
+        progress
+            Whether to say on standard error what a long fit is waiting for.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a second, stricter run also fails the checks.
+        """
+        return self._run(self._checked_inputs(data), seed, draws, progress)
+
+    def prior_predictive(
+        self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
+    ) -> Forecast:
+        """Forecast from the priors alone. Takes the arguments of `fit`, and reuses its compiled graph."""
+        return self._run(self._prior_inputs(self._checked_inputs(data)), seed, draws, progress, prior=True)
+
+    def _checked_inputs(self, data: Claims | Triangle) -> Inputs:
+        claims = as_claims(data)
+        notes = check_projectable(claims)
+        inputs = self.inputs(claims)
+        return replace(inputs, notes=[*notes, *inputs.notes])
+
+    def _prior_inputs(self, inputs: Inputs) -> Inputs:
+        note = "These draws come from the priors alone. The data only set the default priors' scale."
+        nothing = {name: np.asarray(values)[:0] for name, values in inputs.observed.items()}
+        return replace(inputs, observed=nothing, notes=[note, *inputs.notes])
+
+    def _run(self, inputs: Inputs, seed: int | None, draws: int, progress: bool, prior: bool = False) -> Forecast:
+        seed = check_run(inputs.claims, seed, draws)
+        forecast = self._attempt(inputs, seed, draws, progress, strict=False)
+        if not forecast.converged or forecast.diagnostics.ess_bulk < draws / 4:
+            if progress:
+                say("The first run was poor; sampling again with stricter settings.")
+            del forecast
+            forecast = self._attempt(inputs, seed, draws, progress, strict=True)
+        if prior:
+            forecast = replace(forecast, replicate=None)
+        checks, notes = forecast.diagnostics, list(forecast.notes)
+        if checks.mc_error > _NOTABLE_MC_ERROR * abs(forecast.total.mean()):
+            notes.append(f"The mean reserve has a Monte Carlo error of {checks.mc_error:,.0f}. Use more draws.")
+        if not checks.ok:
+            warning = f"NOT CONVERGED: {'; '.join(checks.problems)}. Do not book these figures; try more draws."
+            warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+            notes.insert(0, warning)
+        return replace(forecast, notes=tuple(dict.fromkeys(notes)))
+
+    def _attempt(self, inputs: Inputs, seed: int, draws: int, progress: bool, strict: bool) -> Forecast:
+        sampled = sampling.sample(self.graph, inputs, seed=seed, draws=draws, strict=strict, progress=progress)
+        predicted = self.predict(sampled.values, inputs, np.random.default_rng([seed, 1]))
+        cells, payments, expected = predicted.cells, predicted.payments, predicted.expected
+        if payments.shape != (len(sampled.stats["lp"]), len(cells.age)):
+            raise ValueError(f"predict must give a row for each draw and a column for each cell: {payments.shape}.")
+        if not np.isfinite(payments).all():
+            raise inputs.claims.main.error(
+                f"{type(self).__name__} gives unbounded amounts on these data. Add judgement, or try another model."
+            )
+        values = {} if self._reports_own_parameters else dict(sampled.values)
+        values |= {name: each for name, (_, each) in predicted.parameters.items()}
+        dims = {**sampled.dims, **{name: each for name, (each, _) in predicted.parameters.items()}}
+        diverged = int(sampled.stats["diverging"].sum())
+        checks = Diagnostics.of_chains(payments.sum(axis=1), values.values(), diverged, sampled.chains)
+        unlabelled = {d: range(n) for k, v in values.items() for d, n in zip(dims[k], v.shape[1:], strict=True)}
+        coords = {dim: list(sampled.coords.get(dim, positions)) for dim, positions in unlabelled.items()}
+        n_origins = len(inputs.claims.timeline.origins)
+        return Forecast(
+            data=inputs.claims,
+            model=self,
+            cells=cells,
+            payments=payments,
+            parts=predicted.parts,
+            expected=None if expected is None else grouped(expected, cells.origin, n_origins),
+            notes=(*inputs.notes, *predicted.notes),
+            diagnostics=replace(checks, retried=strict),
+            seed=seed,
+            posterior=replace(sampled, values=values, dims={k: dims[k] for k in values}, coords=coords),
+            replicate=lambda: self.replicate({**values, **sampled.values}, inputs, np.random.default_rng([seed, 2])),
+        )

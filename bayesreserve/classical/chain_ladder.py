@@ -1,0 +1,150 @@
+"""The chain ladder, and Mack's standard error for it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.classical.base import Estimator
+from bayesreserve.classical.links import (
+    TAIL_TIMING,
+    Links,
+    complete_factors,
+    future_amounts,
+    known_totals,
+    ratio,
+    square,
+)
+from bayesreserve.data import Claims, Floats, Triangle
+from bayesreserve.method import Excluding
+from bayesreserve.results import Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainLadder(Excluding, Estimator):
+    """The chain ladder: volume-weighted factors, with no range.
+
+    Parameters
+    ----------
+    tail
+        The factor from the last age to ultimate.
+    exclude, exclude_diagonals
+        (origin, age) pairs and calendar periods whose incoming link ratios are left out.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> round(br.classical.ChainLadder().fit(br.datasets.load("raa")).total)
+    52135
+    """
+
+    name = "chain-ladder"
+    tail: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("tail", "a positive factor such as 1.05", lambda tail: tail > 0)
+
+    def _estimate(self, claims: Claims) -> Estimate:
+        triangle, timeline = claims.main, claims.timeline
+        excluded, notes = self._excluded(triangle)
+        links = Links.of(known_totals(triangle), excluded)
+        factors, more = complete_factors(triangle, links, links.volume_factors())
+        cells, payments = future_amounts(timeline, square(timeline, triangle.to_date, factors), self.tail)
+        empty = (triangle.to_date == 0) & (timeline.latest_age < len(factors))
+        if empty.any():
+            more.append(f"Nothing stands to date for {timeline.name_origins(empty)}, so it gets no reserve.")
+        more.append(TAIL_TIMING if self.tail != 1 else f"No tail: nothing develops after age {timeline.ages[-1]}.")
+        by_age = pd.Series(factors, pd.Index(timeline.ages[1:], name="age"))
+        return Estimate(
+            data=claims,
+            model=self,
+            cells=cells,
+            payments=payments,
+            parameters={"factors": by_age},
+            notes=(*notes, *more),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mack(ChainLadder):
+    """The chain ladder with Mack's (1993) prediction error.
+
+    Takes the arguments of `ChainLadder`. An age with a single link gets its variance by Mack's rule
+    from the two ages before it.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> round(br.classical.Mack().fit(br.datasets.load("raa")).summary().loc["Total", "sd"])
+    26909
+    """
+
+    name = "mack"
+
+    def _estimate(self, claims: Claims) -> Estimate:
+        estimate, triangle = super()._estimate(claims), claims.main
+        by_age = estimate.parameters["factors"]
+        links, factors = Links.of(triangle.totals, self._excluded(triangle)[0]), by_age.to_numpy()
+        variances, notes = link_variances(triangle, links, factors)
+        volume = links.before.sum(axis=0)
+        factor_variances = variances * ratio(np.abs(links.before).sum(axis=0), volume**2)
+        process, parameter = propagate(triangle, factors, variances, factor_variances)
+        notes.append("Percentiles take the ultimate as lognormal with Mack's standard error.")
+        if self.tail != 1:
+            notes.append("The tail factor is taken as certain.")
+        figures = {
+            "sigma": pd.Series(np.sqrt(variances), by_age.index),
+            "factor_se": pd.Series(np.sqrt(factor_variances), by_age.index),
+            "process_sd": self.tail * float(np.sqrt(process[-1])),
+            "parameter_sd": self.tail * float(np.sqrt(parameter[-1])),
+        }
+        return replace(
+            estimate,
+            sd=self.tail * np.sqrt(process + parameter),
+            parameters={**estimate.parameters, **figures},
+            notes=(*estimate.notes, *notes),
+        )
+
+
+def link_variances(triangle: Triangle, links: Links, factors: Floats, power: float = 1) -> tuple[Floats, list[str]]:
+    """Estimate σ² in Var(after | before) = σ² |before|^power, for each age."""
+    timeline, notes = triangle.timeline, []
+    counted = links.used & (links.before != 0)
+    squares = ratio((links.after - factors * links.before) ** 2, np.abs(links.before) ** power * counted)
+    counts = counted.sum(axis=0)
+    variances = ratio(squares.sum(axis=0), np.maximum(counts - 1.0, 0), np.nan)
+    if len(factors) and np.isnan(variances).all():
+        raise triangle.error("No age has two link ratios, so their variance is unknown. Use the chain ladder.")
+    for j in np.flatnonzero(np.isnan(variances)):
+        earlier = variances[max(j - 2, 0) : j]
+        if len(earlier) == 2:
+            variances[j] = min(*earlier, earlier[1] ** 2 / earlier[0] if earlier[0] else 0)
+        else:
+            variances[j] = earlier[0] if len(earlier) else np.nanmax(variances)
+    if (counts < 2).any():
+        where = timeline.name_ages(np.insert(counts < 2, 0, False))
+        notes.append(f"With under two links, the variance into {where} is extrapolated by Mack's rule.")
+    from_nothing = np.pad(links.used & ~counted & (links.after != 0), ((0, 0), (1, 0)))
+    if from_nothing.any():
+        notes.append(f"Links from zero are left out of the variances: {timeline.name_cells(from_nothing)}.")
+    if (links.before < 0).any() or (triangle.to_date < 0).any():
+        notes.append("Negative cumulative amounts weigh in the variances by their size.")
+    return variances, notes
+
+
+def propagate(
+    triangle: Triangle, factors: Floats, variances: Floats, factor_variances: Floats, power: float = 1
+) -> tuple[Floats, Floats]:
+    """Carry process and parameter variance to the last age by Mack's recursion, by origin and in total."""
+    timeline = triangle.timeline
+    totals = square(timeline, triangle.to_date, factors)
+    process, parameter = np.zeros(len(totals)), np.zeros(len(totals) + 1)
+    for j, factor in enumerate(factors):
+        moving = ~timeline.past[:, j + 1]
+        amounts = np.where(moving, totals[:, j], 0.0)
+        process = process * factor**2 + variances[j] * np.abs(amounts) ** power * moving
+        parameter = parameter * factor**2 + factor_variances[j] * np.append(amounts, amounts.sum()) ** 2
+    return np.append(process, process.sum()), parameter

@@ -1,0 +1,23 @@
+"""Triangles, the claims data that groups them, and their time axes."""
+
+from bayesreserve.data.claims import Claims, as_claims
+from bayesreserve.data.errors import DataError, listing
+from bayesreserve.data.grain import Grain
+from bayesreserve.data.timeline import Cells, Timeline
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.data.types import Bools, Floats, Ints, Label
+
+__all__ = [
+    "Bools",
+    "Cells",
+    "Claims",
+    "DataError",
+    "Floats",
+    "Grain",
+    "Ints",
+    "Label",
+    "Timeline",
+    "Triangle",
+    "as_claims",
+    "listing",
+]

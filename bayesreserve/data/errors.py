@@ -1,0 +1,20 @@
+"""The error for bad data, and the wording that messages share."""
+
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """Data that cannot be used as given. The message names the place, the cause and the way out."""
+
+
+def listing(items: Iterable[object], limit: int = 6, separator: str = ", ") -> str:
+    """Join items for a message, counting those past the limit.
+
+    Examples
+    --------
+    >>> listing(range(5), limit=3)
+    '0, 1, 2 and 2 more'
+    """
+    texts = [str(item) for item in items]
+    shown = separator.join(texts[:limit])
+    return shown if len(texts) <= limit else f"{shown} and {len(texts) - limit:,} more"

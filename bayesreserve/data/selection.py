@@ -1,0 +1,92 @@
+"""What a method may learn from: the checks and exclusions that all methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesreserve.data.claims import Claims
+from bayesreserve.data.errors import listing
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.data.types import Bools, Floats, Label
+
+
+def check_projectable(claims: Claims) -> list[str]:
+    """Refuse data whose position today is unclear, and return the notes that any result must carry."""
+    triangle, timeline = claims.main, claims.timeline
+    if timeline.cut_short:
+        raise triangle.error(
+            f"The latest diagonal is a part period, valued at {timeline.cut_short}, so it is not comparable "
+            "with the others. Use a finer development grain, or the triangle at the last full period."
+        )
+    unborn = timeline.latest_age < 0
+    if unborn.any():
+        raise triangle.error(f"There is no cell yet for {timeline.name_origins(unborn)}. Remove the row.")
+    on_latest = np.arange(triangle.shape[1]) == timeline.latest_age[:, None]
+    unknown = on_latest & np.isnan(triangle.totals) & np.isnan(triangle.increments)
+    if unknown.any():
+        raise triangle.error(
+            f"The latest diagonal has no value at {timeline.name_cells(unknown)}, so the amount to date is "
+            "unknown. Fill it in, or remove any value that lies beyond the valuation date."
+        )
+
+    notes = list(dict.fromkeys(note for each in claims.triangles.values() for note in each.notes))
+    if claims.measure != "paid":
+        notes.append(f"There is no paid triangle, so 'reserve' is the future development of {claims.measure}.")
+    if triangle.missing.any():
+        notes.append(f"The increment is unknown, and not fitted, at {timeline.name_cells(triangle.missing)}.")
+    short = (on_latest & np.isnan(triangle.totals)).any(axis=1)
+    if short.any():
+        notes.append(f"Latest and ultimate of {timeline.name_origins(short)} leave out the unknown increments.")
+    months = timeline.development_grain.months
+    elapsed = (timeline.first_months or months) + (timeline.latest - timeline.offsets[-1]) * months
+    if elapsed < timeline.origin_grain.months:
+        notes.append(
+            f"Origin {timeline.origins[-1]} has run for {elapsed} months. It is projected as a whole "
+            f"{timeline.origin_grain}, so its reserve includes claims that have not yet occurred."
+        )
+    return notes
+
+
+def excluded_cells(
+    triangle: Triangle, cells: Sequence[Sequence[Label]], diagonals: Sequence[Label]
+) -> tuple[Bools, list[str]]:
+    """Mark the cells that the user leaves out of the fit, and say so."""
+    timeline = triangle.timeline
+    mask = np.zeros(timeline.shape, dtype=bool)
+    origins, ages = [str(label) for label in timeline.origins], [str(label) for label in timeline.ages]
+    for origin, age in cells:
+        found = str(origin) in origins and str(age) in ages
+        place = (origins.index(str(origin)), ages.index(str(age))) if found else None
+        if place is None or not timeline.past[place]:
+            raise triangle.error(
+                f"Cannot exclude origin {origin}, age {age}: it is not a past cell. "
+                f"The origins are {listing(origins)} and the ages {listing(ages)}."
+            )
+        mask[place] = True
+    if diagonals:
+        steps = {str(timeline.period_label(step)): step for step in range(timeline.latest + 1)}
+        for diagonal in diagonals:
+            counted_back = isinstance(diagonal, int) and -len(steps) <= diagonal < 0
+            step = timeline.latest + 1 + int(diagonal) if counted_back else steps.get(str(diagonal))
+            if step is None:
+                raise triangle.error(
+                    f"Cannot exclude diagonal {diagonal}: the calendar periods are "
+                    f"{listing(reversed(steps))}. Name one, or count back with -1 for the latest."
+                )
+            mask |= timeline.steps == step
+    if not mask.any():
+        return mask, []
+    return mask, [f"Left out of the fit, but still counted in the amount to date: {timeline.name_cells(mask)}."]
+
+
+def positive_premium(claims: Claims, purpose: str) -> Floats:
+    """Return the premium, or refuse by naming what needs it."""
+    if claims.premium is None:
+        raise claims.main.error(f"{purpose} needs premium. Give Claims(premium=...) or --premium.")
+    premium = np.asarray(claims.premium, dtype=np.float64)
+    if (premium <= 0).any():
+        where = claims.timeline.name_origins(premium <= 0)
+        raise claims.main.error(f"{purpose} needs positive premium, and {where} has none. Correct or drop it.")
+    return premium

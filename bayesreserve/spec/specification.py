@@ -1,0 +1,59 @@
+"""A TOML file that names the data, the model and the seed of a fit."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bayesreserve.data import DataError
+from bayesreserve.method import from_plain
+from bayesreserve.spec.models import DEFAULT_MODEL, make_model
+from bayesreserve.spec.sources import Sources
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Everything that decides a fit."""
+
+    sources: Sources
+    name: str = DEFAULT_MODEL
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    seed: int | None = None
+    draws: int = 4000
+
+    def model(self) -> Any:
+        """Make the model."""
+        return make_model(self.name, **self.settings)
+
+
+def read_specification(path: str | Path) -> Specification:
+    """Read a specification; the files that it names are relative to its own folder."""
+    from bayesreserve.spec.schema import checked
+
+    path = Path(path)
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        if isinstance(document.get("format"), int) and document["format"] > FORMAT:
+            raise DataError(f"it has format {document['format']}, and this release reads up to {FORMAT}. Upgrade.")
+        parts = checked(document)
+        settings = {key: from_plain(value, make_model) for key, value in parts.model.items()}
+        specification = Specification(
+            Sources(**parts.data.model_dump()).relative_to(path.parent),
+            settings.pop("name", DEFAULT_MODEL),
+            settings,
+            parts.sampling.seed,
+            parts.sampling.draws,
+        )
+        specification.model()
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise DataError(f"{path} is not valid UTF-8 TOML: {error}.") from None
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    return specification
