@@ -59,6 +59,8 @@ class BayesianModel(Method, ABC):
 
     # Whether `predict` lists every quantity worth reporting, so that the graph's own are left out.
     _reports_own_parameters: ClassVar[bool] = False
+    # Whether `graph` reads no length as a Python number, so that one compilation serves every shape.
+    _any_shape: ClassVar[bool] = False
 
     @abstractmethod
     def inputs(self, claims: Claims) -> Inputs:
@@ -141,7 +143,9 @@ class BayesianModel(Method, ABC):
         return replace(forecast, notes=tuple(dict.fromkeys(notes)))
 
     def _attempt(self, inputs: Inputs, seed: int, draws: int, progress: bool, strict: bool) -> Forecast:
-        sampled = sampling.sample(self.graph, inputs, seed=seed, draws=draws, strict=strict, progress=progress)
+        sampled = sampling.sample(
+            self.graph, inputs, seed=seed, draws=draws, any_shape=self._any_shape, strict=strict, progress=progress
+        )
         predicted = self.predict(sampled.values, inputs, np.random.default_rng([seed, 1]))
         cells, payments, expected = predicted.cells, predicted.payments, predicted.expected
         if payments.shape != (len(sampled.stats["lp"]), len(cells.age)):

@@ -32,7 +32,7 @@ def look_up(table: Any, score: Any) -> Any:
     position = (score - SCORES[0]) / _STEP
     # Clipped as an integer: a diverging trajectory can make the score NaN, and indexing is unchecked.
     point = pt.clip(pt.cast(disconnected_grad(position), "int64"), 0, len(SCORES) - 2)
-    index = point + (np.arange(table.type.shape[0]) * len(SCORES) if table.ndim == 2 else 0)
+    index = point + (pt.arange(table.shape[0]) * len(SCORES) if table.ndim == 2 else 0)
     flat = table.ravel()
     return flat[index] + (position - point) * (flat[index + 1] - flat[index])
 

@@ -123,7 +123,9 @@ class BornhuetterFerguson(JudgedModel):
 
         # Given the totals, each factor less one is Gamma(movement) / Gamma(base). The first is drawn as
         # Gamma(movement + 1) x Uniform^(1 / movement), which samples well however small the movement.
-        movement = _log_gamma("movement", data["movement"] + 1) - pm.Exponential("thinning", 1, dims="age") / data["movement"]
+        movement = (
+            _log_gamma("movement", data["movement"] + 1) - pm.Exponential("thinning", 1, dims="age") / data["movement"]
+        )
         log_factor = data["direction"] * pt.softplus(movement - _log_gamma("base", data["base"]))
         tail_factor = pm.Deterministic("tail_factor", pt.exp(judged("tail", data["log_tail"])))
         log_growth = pt.cumsum(log_factor)
@@ -188,7 +190,9 @@ class BornhuetterFerguson(JudgedModel):
     def _prior_inputs(self, inputs: Inputs) -> Inputs:
         inputs = replace(self, joint=False)._checked_inputs(inputs.claims)
         extra, nothing = inputs.extra, np.zeros(len(inputs.extra["events"]))
-        mixture = GammaMixture.of(extra["prior"], extra["scale"], isinstance(self._judgement[1], Pool), nothing, nothing)
+        mixture = GammaMixture.of(
+            extra["prior"], extra["scale"], isinstance(self._judgement[1], Pool), nothing, nothing
+        )
         note = (
             "These ultimates come from the judgement alone, and are all but unbounded where there is none. "
             "The pattern has no prior of its own, and comes from the triangle."

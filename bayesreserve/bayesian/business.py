@@ -40,6 +40,7 @@ class TailModel(Excluding, BayesianModel):
     """A model that takes a tail and exclusions."""
 
     _reports_own_parameters = True
+    _any_shape = True
     tail: Judgement | float = 1.0
 
     def __post_init__(self) -> None:

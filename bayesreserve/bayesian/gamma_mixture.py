@@ -29,9 +29,7 @@ class GammaMixture:
     rate: Floats
 
     @classmethod
-    def of(
-        cls, prior: JudgedUltimates, scale: float, one_pool: bool, events: Floats, exposure: Floats
-    ) -> GammaMixture:
+    def of(cls, prior: JudgedUltimates, scale: float, one_pool: bool, events: Floats, exposure: Floats) -> GammaMixture:
         """Lay out the prior, with its grid placed where these events and exposures put the common factor."""
         experts = max(len(curve.components) if curve else 1 for curve in prior.curves)
         share, mean, cv = np.zeros((3, len(prior.curves), experts))
@@ -53,17 +51,17 @@ class GammaMixture:
             return cls(weight, shares, shape[:, k] + np.zeros(factor.shape), shape[:, k] / mean[:, k] / factor)
 
         blocks = []
-        for k in [slice(k, k + 1) for k in range(experts)] if one_pool else [slice(None)]:
+        for chosen in [slice(k, k + 1) for k in range(experts)] if one_pool else [slice(None)]:
             scores, width = np.zeros(1), 1.0
             if loading.any():
                 scores = np.linspace(-30, 30, 241)
                 for widen in (1.0, 1.4):
-                    log_density = on_grid(scores, k).log_evidence(events, exposure[None])[0]
+                    log_density = on_grid(scores, chosen).log_evidence(events, exposure[None])[0]
                     likely, pad = scores[log_density > log_density.max() - 9], scores[1] - scores[0]
                     reach = widen * (np.ptp(likely) / 2 + pad)
                     scores = (likely[0] + likely[-1]) / 2 + np.linspace(-reach, reach, _NODES)
                 width = scores[1] - scores[0]
-            block = on_grid(scores, k)
+            block = on_grid(scores, chosen)
             blocks.append((block.log_weight + np.log(width), block.log_share, block.shape, block.rate))
         return cls(*(np.concatenate(each) for each in zip(*blocks, strict=True)))
 

@@ -13,6 +13,7 @@ from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import shifted_log_density
 from bayesreserve.bayesian.business import JudgedModel, amount_scale
 from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA, gap_table, sigma_table, ultimate_arrays
+from bayesreserve.classical import LogLinear
 from bayesreserve.data import Bools, Cells, Claims, DataError, Floats
 from bayesreserve.priors import Judgement, as_judgement, fit_curve
 from bayesreserve.priors.curves import stated_values
@@ -192,6 +193,7 @@ class ThreeParameterLognormal(_Lognormal):
     shift
         A judgement on δ, the largest plausible recovery in one cell, in the data's units. By default δ
         exceeds the largest recovery so far by about 1% of a typical origin, within a factor of 12.
+        "profile" holds δ at its profile-likelihood estimate, as de Alba first did.
 
     Examples
     --------
@@ -201,22 +203,27 @@ class ThreeParameterLognormal(_Lognormal):
     """
 
     name = "lognormal3"
-    shift: Judgement | float | None = None
+    shift: Judgement | float | Literal["profile"] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.shift is not None:
+        if self.shift not in (None, "profile"):
             fit_curve(as_judgement(self.shift, "shift"), "lognormal", "shift")
 
     def describe(self) -> dict[str, str]:
         """Put each setting and prior into words, defaults included."""
         default = "the largest so far, plus about 1% of a typical origin (within a factor of 12)"
-        size = default if self.shift is None else as_judgement(self.shift)
+        named: dict[object, str] = {None: default, "profile": "its profile estimate"}
+        size = named.get(self.shift) or as_judgement(self.shift)
         return super().describe() | {"shift": f"the largest possible recovery in a cell is {size}"}
 
     def _non_positive(self, claims: Claims, known: Bools, scale: float) -> tuple[Bools, Inputs]:
         floor = -float(claims.main.increments[known].min(initial=0))
-        table, notes = gap_table(claims.main, self.shift, floor, scale)
+        shift = self.shift
+        if shift == "profile":
+            profile = LogLinear(shift=shift, exclude=self.exclude, exclude_diagonals=self.exclude_diagonals)
+            shift = float(profile.fit(claims).parameters["shift"])
+        table, notes = gap_table(claims.main, shift, floor, scale)
         return known, Inputs(claims, {"floor": floor / scale, "log_gap": table}, notes=notes)
 
 

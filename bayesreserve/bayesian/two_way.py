@@ -30,7 +30,9 @@ def graph(data: Mapping[str, Any]) -> None:
     sigma = pm.Deterministic("sigma", pt.exp(look_up(data["log_sigma"], score)))
 
     weight = seen / sigma**2
-    effect = guided_normal("age", rough["effect"], data["effect_sd"], rough["effect"], weight * data["age_cells"], "age")
+    effect = guided_normal(
+        "age", rough["effect"], data["effect_sd"], rough["effect"], weight * data["age_cells"], "age"
+    )
     total = pt.log((pt.exp(effect) * (1 - hurdle(data))).sum())
     log_share = pm.Deterministic("log_share", effect - total, dims="age")
 
@@ -97,7 +99,7 @@ def rough_fit(amounts: Floats, used: Bools, shifts: Floats, log_sigma: Floats) -
     np.add.at(sums, n_origins + age, logs)
     cross = np.block([[np.diag(by_origin), used], [used.T, np.diag(by_age)]]).astype(np.float64)
     effects = np.linalg.solve(cross + 1e-6 * np.eye(len(cross)), sums)
-    freedom = max(len(origin) - (by_origin > 0).sum() - (by_age > 0).sum() + 1, 0)
+    freedom = max(len(origin) - int(np.count_nonzero(by_origin) + np.count_nonzero(by_age)) + 1, 0)
     variance = ((logs - effects[origin] - effects[n_origins + age]) ** 2).sum(axis=0) / max(freedom, 1)
 
     anchor = int(by_age.argmax())

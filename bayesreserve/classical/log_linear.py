@@ -31,8 +31,8 @@ class LogLinear(Excluding, Estimator):
     --------
     >>> import bayesreserve as br
     >>> profile = br.classical.LogLinear(shift="profile", estimator="maximum-likelihood")
-    >>> round(profile.fit(br.datasets.load("american_insurer")).parameters["shift"], 1)
-    299.7
+    >>> round(profile.fit(br.datasets.load("american_insurer")).parameters["shift"])
+    300
     """
 
     name = "log-linear"

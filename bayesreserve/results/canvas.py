@@ -52,7 +52,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def short(value: float, _position: int | None = None) -> str:
+def short(value: float, _position: float | None = None) -> str:
     """Write an amount briefly, as in 18.7M."""
     for size, suffix in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:

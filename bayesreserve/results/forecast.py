@@ -99,7 +99,7 @@ class Forecast(Result):
 
     def development(self) -> pd.DataFrame:
         """Tabulate the factor into each age and the share of the ultimate developed, with 90% intervals."""
-        developed, columns = self._parameter_draws("developed"), {}
+        developed, columns = self._parameter_draws("developed"), dict[str, Floats]()
         with np.errstate(divide="ignore", invalid="ignore"):
             factors = np.column_stack([np.full(len(developed), np.nan), developed[:, 1:] / developed[:, :-1]])
         for name, values in (("factor", factors), ("developed", developed)):

@@ -155,7 +155,7 @@ def _fields(tree: xr.DataTree, restore: Callable[[dict[str, Any], dict[str, str]
     }
     data = Claims(premium=constants.get("premium"), **triangles)
     parameters = {name: values for name, values in draws("posterior").items() if name != "total_reserve"}
-    dims = {name: tuple(map(str, tree["posterior"][name].dims[2:])) for name in parameters}
+    dims = {name: tuple(map(str, tree["posterior"].data_vars[name].dims[2:])) for name in parameters}
     predictions, replicates = draws("predictions"), None
     if "posterior_predictive" in tree.children:
         simulated = draws("posterior_predictive")[data.measure]

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import sys
 import threading
-import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayesreserve.data import Claims, DataError, Floats, Label
+from bayesreserve.data import Claims, DataError, Label
 from bayesreserve.results import Posterior
+
+if TYPE_CHECKING:
+    from bayesreserve.sampling.compiler import Runnable
 
 Graph: TypeAlias = Callable[[Mapping[str, Any]], None]
 
@@ -53,8 +55,8 @@ class Inputs:
     """
 
     claims: Claims
-    arrays: Mapping[str, ArrayLike] = field(default_factory=dict)
-    observed: Mapping[str, ArrayLike] = field(default_factory=dict)
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+    observed: Mapping[str, Any] = field(default_factory=dict)
     coords: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     extra: Mapping[str, Any] = field(default_factory=dict)
@@ -69,14 +71,7 @@ class Inputs:
         return {name: _standard(value) for name, value in {**self.arrays, **self.observed}.items()}
 
 
-@dataclass(frozen=True)
-class _Compiled:
-    model: Any
-    data_names: frozenset[str]
-    dims: dict[str, tuple[str, ...]]
-
-
-_cache: OrderedDict[Hashable, _Compiled] = OrderedDict()
+_cache: OrderedDict[Hashable, Any] = OrderedDict()
 _lock = threading.Lock()
 _compiled_so_far = 0
 
@@ -86,46 +81,47 @@ def compilations() -> int:
     return _compiled_so_far
 
 
-def build(graph: Graph, inputs: Inputs, *, frozen: bool = False) -> Any:
-    """Make the PyMC model. ``frozen`` fixes the sizes of its dimensions, which makes it faster."""
+def build(graph: Graph, inputs: Inputs) -> Any:
+    """Make the PyMC model."""
     import pymc as pm
-    import pytensor.tensor as pt
 
-    with pm.Model(coords=inputs.labels, check_bounds=not frozen) as model:
-        if frozen:
-            model.dim_lengths.update({dim: pt.constant(len(v), dtype="int64") for dim, v in inputs.labels.items()})
-        data = {}
-        for name, value in inputs.values().items():
-            # Named apart from the parameters, so that a graph can use one word for both.
-            data[name] = pm.Data(f"{name}_data", value)
-            if name in inputs.arrays and value.ndim:
-                data[name] = pt.specify_shape(data[name], value.shape)
-        graph(data)
+    with pm.Model(coords=inputs.labels) as model:
+        # Named apart from the parameters, so that a graph can use one word for both.
+        graph({name: pm.Data(f"{name}_data", value) for name, value in inputs.values().items()})
     return model
 
 
 def sample(
-    graph: Graph, inputs: Inputs, *, seed: int, draws: int, strict: bool = False, progress: bool = False
+    graph: Graph,
+    inputs: Inputs,
+    *,
+    seed: int,
+    draws: int,
+    any_shape: bool = False,
+    strict: bool = False,
+    progress: bool = False,
 ) -> Posterior:
-    """Draw from the graph's posterior. ``strict`` takes smaller steps and keeps one draw in three."""
+    """Draw from the graph's posterior.
+
+    ``any_shape`` promises that the graph reads no length as a Python number, so that one compilation
+    serves every shape. ``strict`` takes smaller steps and keeps one draw in three.
+    """
+    runnable, dims = _prepare(graph, inputs, any_shape, progress)
     import nutpie
 
-    values = inputs.values()
-    compiled = _compiled(graph, inputs, values, progress)
-    used = {f"{name}_data": value for name, value in values.items() if f"{name}_data" in compiled.data_names}
     thin, tune, target_accept = (3, 1000, 0.97) if strict else (1, 400, 0.85)
-    length = -(-draws // CHAINS)
-    long_run = progress and inputs.claims.timeline.past.sum() * length * thin * CHAINS > _LONG_RUN
+    length = -(-draws // CHAINS) * thin
+    long_run = bool(progress and inputs.claims.timeline.past.sum() * length * CHAINS > _LONG_RUN)
     if long_run:
-        say(f"Sampling {CHAINS} chains of {tune + length * thin:,} steps.")
+        say(f"Sampling {CHAINS} chains of {tune + length:,} steps.")
     sampler = nutpie.sample(
-        compiled.model.with_data(**used),
-        draws=length * thin,
+        runnable.model,
+        draws=length,
         tune=tune,
         chains=CHAINS,
         seed=seed,
         target_accept=target_accept,
-        progress_bar=bool(long_run),
+        progress_bar=long_run,
         return_raw_trace=True,
         blocking=False,  # A blocking call would swallow Ctrl-C and return half a trace.
     )
@@ -136,18 +132,22 @@ def sample(
             "The sampler found no parameters under which these data are possible. Check that the "
             f"judgements are in the data's units, or try another model. It said: {str(error).splitlines()[0]}"
         ) from error
-    except BaseException:
+    except KeyboardInterrupt:
         sampler.cancel()
         raise
 
-    def column(batches: Any, name: str, shape: tuple[int, ...] = ()) -> NDArray[Any]:
-        chains = [_from_arrow(batch.column(name)).reshape(batch.num_rows, *shape)[tune:] for batch in batches]
-        return np.concatenate(chains)
+    def column(batches: Any, name: str, *shape: int) -> NDArray[Any]:
+        chains = [_from_arrow(batch.column(name)).reshape(batch.num_rows, *shape) for batch in batches]
+        return np.concatenate([chain[tune::thin] for chain in chains])
 
-    shapes = compiled.model.shapes
-    parameters = {name: column(draw_batches, name, shapes[name])[::thin].copy() for name in compiled.dims}
-    stats = {ours: column(stat_batches, theirs)[::thin] for theirs, ours in _STATS.items()}
-    return Posterior(parameters, compiled.dims, inputs.labels, stats, CHAINS)
+    columns = {name: column(draw_batches, name, *shape) for name, shape in runnable.model.shapes.items()}
+    parameters = runnable.name_draws(columns)
+    dims = {
+        name: tuple(dim or f"{name}_dim_{k}" for k, dim in enumerate(dims.get(name) or [None] * (values.ndim - 1)))
+        for name, values in parameters.items()
+    }
+    stats = {ours: column(stat_batches, theirs) for theirs, ours in _STATS.items()}
+    return Posterior(parameters, dims, inputs.labels, stats, CHAINS)
 
 
 def say(message: str) -> None:
@@ -155,45 +155,41 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _compiled(graph: Graph, inputs: Inputs, values: Mapping[str, NDArray[Any]], progress: bool) -> _Compiled:
-    global _compiled_so_far
-    layout = {(k, v.dtype.kind, v.shape if k in inputs.arrays else v.ndim) for k, v in values.items()}
-    key = (graph, frozenset(layout), frozenset((dim, len(v)) for dim, v in inputs.labels.items()))
+def _prepare(graph: Graph, inputs: Inputs, any_shape: bool, progress: bool) -> tuple[Runnable, Mapping[str, Any]]:
+    """Return the graph with these inputs, ready to sample, and its variables' dimensions."""
+    if progress and "bayesreserve.sampling.compiler" not in sys.modules:
+        say("Loading PyMC and the sampler. The first run on a machine also compiles for some seconds.")
+    from bayesreserve.sampling import compiler, tracing
+
+    values, lengths = inputs.values(), {dim: len(labels) for dim, labels in inputs.labels.items()}
+    arrays = {f"{name}_data": value for name, value in values.items()}
+    ranks = graph, frozenset((name, value.dtype.kind, value.ndim) for name, value in values.items())
+    shapes = ranks, frozenset((name, values[name].shape) for name in inputs.arrays), tuple(lengths.items())
+
+    def trace() -> tuple[tracing.TracedModel, Mapping[str, Any]]:
+        model = build(graph, inputs)
+        return tracing.TracedModel(model), dict(model.named_vars_to_dims)
+
     with _lock:
-        if key not in _cache:
-            if progress:
-                say("Compiling the model. This takes some seconds, once for each shape of triangle.")
-            _cache[key] = _compile(build(graph, inputs, frozen=True))
-            _compiled_so_far += 1
-            if len(_cache) > _KEPT_GRAPHS:
-                _cache.popitem(last=False)
-        _cache.move_to_end(key)
-        return _cache[key]
+        traced, dims = _cached(ranks if any_shape else shapes, trace)
+        try:
+            return compiler.from_tape(traced, arrays, lengths), dims
+        except tracing.UnsupportedError as operation:
+            if progress and ("native", shapes) not in _cache:
+                say(f"Compiling to machine code, as the graph uses {operation}. This can take a minute.")
+            native = _cached(("native", shapes), lambda: compiler.compile_natively(build(graph, inputs)))
+            return compiler.from_native(native, traced.names, arrays), dims
 
 
-def _compile(model: Any) -> _Compiled:
-    import nutpie
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(could not link to a BLAS|Cannot cache compiled).*")
-        compiled = nutpie.compile_pymc_model(model)
-    size = compiled.n_dim
-
-    # nutpie's own starting points come from the data that the graph was compiled with, so the draws
-    # would depend on what was fitted first.
-    def start(seed: int) -> Floats:
-        return np.random.default_rng(seed).uniform(-1, 1, size)
-
-    shared = [*compiled.logp_func.get_shared(), *compiled.expand_func.get_shared()]
-    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    dims = {
-        name: tuple(
-            dim or f"{name}_dim_{axis}"
-            for axis, dim in enumerate(model.named_vars_to_dims.get(name) or [None] * len(compiled.shapes[name]))
-        )
-        for name in names
-    }
-    return _Compiled(replace(compiled, initial_point_func=start), frozenset(v.name for v in shared), dims)
+def _cached(key: Hashable, make: Callable[[], Any]) -> Any:
+    global _compiled_so_far
+    if key not in _cache:
+        _cache[key] = make()
+        _compiled_so_far += 1
+        if len(_cache) > _KEPT_GRAPHS:
+            _cache.popitem(last=False)
+    _cache.move_to_end(key)
+    return _cache[key]
 
 
 def _from_arrow(column: Any) -> NDArray[Any]:

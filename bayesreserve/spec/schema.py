@@ -46,5 +46,5 @@ def checked(document: dict[str, Any]) -> Document:
         place = [str(part) for part in first["loc"]]
         if first["type"] != "extra_forbidden":
             raise DataError(f"{'.'.join(place[:2])}: {first['msg']}.") from None
-        table = {"data": _Data, "sampling": _Sampling}[place[0]] if len(place) > 1 else Document
+        table: type[_Table] = Document if len(place) == 1 else _Data if place[0] == "data" else _Sampling
         raise DataError(f"{'.'.join(place)} is unknown. The keys there are: {', '.join(table.model_fields)}.") from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,10 @@ class Specification:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None
     draws: int = 4000
+
+    def with_model(self, name: str | None) -> Specification:
+        """Switch to another model, if one is named. It must take the same settings."""
+        return self if name is None else replace(self, name=name)
 
     def model(self) -> Any:
         """Make the model."""

@@ -1,0 +1,142 @@
+"""Recording arithmetic on a tape, and running it."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.data import Floats, Ints
+from bayesreserve.sampling import machine
+
+_NEUTRAL = {machine.ADD: 0, machine.SUB: 0, machine.MUL: 1, machine.DIV: 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """An array that depends on the parameters, held as the tape's slot for each element."""
+
+    at: Ints
+
+
+class Recorder:
+    """Collects operations on `Slots` and constant arrays."""
+
+    def __init__(self) -> None:
+        # Until `finish`, slots are numbered as they come, and inputs have no operation.
+        self._rows: list[Ints] = []
+        self._constants: dict[int, Floats] = {}
+        self._tables: list[Floats] = [np.zeros(1)]
+        self._seen: dict[Any, Any] = {}
+        self._count = self._size = 0
+
+    def parameter(self, shape: tuple[int, ...]) -> Slots:
+        """Take the position's next coordinates. All parameters come before anything else."""
+        slots = self._new(-1, np.zeros(shape, dtype=np.int64), 0)
+        self._size = self._count
+        return slots
+
+    def slots(self, value: Any) -> Slots:
+        """Give a constant array slots; pass `Slots` through."""
+        if isinstance(value, Slots):
+            return value
+        array = np.asarray(value, dtype=np.float64)
+        key = array.shape, array.tobytes()
+        if key not in self._seen:
+            self._constants[self._count] = array.ravel()
+            self._seen[key] = self._new(-1, np.zeros(array.shape, dtype=np.int64), 0)
+        found: Slots = self._seen[key]
+        return found
+
+    def apply(self, code: int, x: Any, y: Any = 0.0) -> Slots:
+        """Record an operation on each element, with NumPy's broadcasting."""
+        left, right = np.broadcast_arrays(self.slots(x).at, self.slots(y).at)
+        if code in _NEUTRAL and not isinstance(y, Slots) and np.all(y == _NEUTRAL[code]):
+            return Slots(left)
+        if code in (machine.ADD, machine.MUL) and not isinstance(x, Slots) and np.all(x == _NEUTRAL[code]):
+            return Slots(right)
+        # An operand that is broadcast, or an operation met before, is computed once.
+        once = tuple(slice(None) if a or b else slice(1) for a, b in zip(left.strides, right.strides, strict=True))
+        key = code, left[once].shape, left[once].tobytes(), right[once].tobytes()
+        if key not in self._seen:
+            self._seen[key] = self._new(code, left[once], right[once])
+        return Slots(np.broadcast_to(self._seen[key].at, left.shape))
+
+    def accumulate(self, code: int, x: Slots, axis: int) -> Slots:
+        """Record running results along an axis."""
+        at = np.moveaxis(x.at, axis, 0)
+        running = np.concatenate([at[:1], self._count + np.arange(at[1:].size).reshape(at[1:].shape)])
+        self._new(code, running[:-1], at[1:])
+        return Slots(np.moveaxis(running, 0, axis))
+
+    def take(self, table: Floats, index: Slots) -> Slots:
+        """Record reading a constant vector at positions that depend on the parameters."""
+        if id(table) not in self._seen:
+            self._seen[id(table)] = table, sum(map(len, self._tables))
+            self._tables.append(np.concatenate([[len(table)], table]))
+        return self.apply(machine.TAKE, index, self._seen[id(table)][1])
+
+    def finish(self, density: Slots, reported: Mapping[str, Slots]) -> Tape:
+        """Order the slots as the machine wants them, and drop the operations that nothing reads."""
+        last = self._new(machine.ADD, density.at, self.slots(0.0).at).at
+        rows, values = np.concatenate(self._rows), np.zeros(self._count)
+        for start, block in self._constants.items():
+            values[start : start + len(block)] = block
+        wanted = np.concatenate([slots.at.ravel() for slots in reported.values()])
+        programs = [self._program(rows, values, np.ravel(ends)) for ends in (last, wanted)]
+        shapes = {name: slots.at.shape for name, slots in reported.items()}
+        return Tape(self._size, programs[0], programs[1], np.concatenate(self._tables), shapes)
+
+    def _program(self, rows: Ints, values: Floats, ends: Ints) -> _Program:
+        live = machine.reachable(rows, ends)
+        live[: self._size] = False
+        constant, step = np.flatnonzero(live & (rows[:, 0] < 0)), np.flatnonzero(live & (rows[:, 0] >= 0))
+        order, renumbered = np.concatenate([np.arange(self._size), constant, step]), np.zeros(len(rows), np.uint32)
+        renumbered[order] = np.arange(len(order))
+        steps = np.column_stack([rows[step, 0].astype(np.uint32), renumbered[rows[step, 1:]]])
+        return _Program(np.ascontiguousarray(steps), values[constant], renumbered[ends])
+
+    def _new(self, code: int, x: Any, y: Any) -> Slots:
+        rows = np.empty((x.size, 3), dtype=np.int64)
+        rows[:, 0], rows[:, 1], rows[:, 2] = code, x.ravel(), np.ravel(y)
+        self._rows.append(rows)
+        self._count += x.size
+        return Slots(np.arange(self._count - x.size, self._count).reshape(x.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class _Program:
+    steps: Any
+    constants: Floats
+    ends: Any
+
+
+class Tape:
+    """A model's log density and named variables, for one set of data."""
+
+    def __init__(
+        self, size: int, density: _Program, report: _Program, tables: Floats, shapes: Mapping[str, tuple[int, ...]]
+    ) -> None:
+        self.size, self._density, self._report, self._tables, self._shapes = size, density, report, tables, shapes
+        arrays = density.steps, density.constants, tables
+        self.user_data = np.array([(array.ctypes.data, len(array)) for array in arrays], dtype=np.int64)
+
+    def log_density(self, position: Floats) -> tuple[float, Floats]:
+        """Return the log density and its gradient, as the sampler sees them."""
+        arrays = np.array(position, dtype=np.float64), np.empty(self.size), np.empty(1)
+        pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in arrays]
+        machine.log_density.ctypes(self.size, *pointers, self.user_data.ctypes.data)
+        return float(arrays[2][0]), arrays[1]
+
+    def variables(self, positions: Floats) -> dict[str, Floats]:
+        """Evaluate the named variables at each row of unconstrained positions."""
+        report = self._report
+        out = machine.evaluate(report.steps, report.constants, self._tables, np.array(positions), report.ends)
+        blocks = np.split(out, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])[:-1], axis=1)
+        return {
+            name: block.reshape(len(out), *shape).copy()
+            for (name, shape), block in zip(self._shapes.items(), blocks, strict=True)
+        }
