@@ -6,13 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.data import Cells, Claims, DataError, Floats, Ints
 from bayesreserve.method import Method
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PERCENTILES = (5.0, 50.0, 75.0, 95.0, 99.5)
 
@@ -102,6 +105,24 @@ class Result(ABC):
         cells = Cells(self.cells.origin[keep], self.cells.age[keep])
         parts = {name: values[..., keep] for name, values in self.parts.items()}
         return self._narrowed(cells, self.payments[..., keep], parts, "Amounts after the last age are left out.")
+
+    def plot_delays(self) -> Figure:
+        """Plot the reporting and settlement delays, for a double chain ladder."""
+        from bayesreserve.results import dcl_plots
+
+        return dcl_plots.delays(self)
+
+    def plot_inflation(self) -> Figure:
+        """Plot the inflation by origin and by age, for a double chain ladder."""
+        from bayesreserve.results import dcl_plots
+
+        return dcl_plots.inflation(self)
+
+    def plot_split(self) -> Figure:
+        """Plot the reserve's split into RBNS and IBNR, for a double chain ladder."""
+        from bayesreserve.results import dcl_plots
+
+        return dcl_plots.split(self)
 
     def _narrowed(self, cells: Cells, payments: Floats, parts: Mapping[str, Floats], note: str) -> Self:
         return replace(self, cells=cells, payments=payments, parts=parts, notes=(*self.notes, note))
