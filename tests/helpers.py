@@ -15,7 +15,7 @@ REFERENCE = ROOT.parent / "shared" / "reference"
 
 def triangle(rows, cumulative=False, first=2015):
     """Make a triangle from ragged rows, with yearly origins and lags from 1."""
-    wide = pd.DataFrame([list(row) for row in rows], index=range(first, first + len(rows)), dtype=float)
+    wide = pd.DataFrame([dict(enumerate(row)) for row in rows], index=range(first, first + len(rows)), dtype=float)
     return br.Triangle.from_frame(wide.rename(columns=lambda j: j + 1), cumulative=cumulative)
 
 

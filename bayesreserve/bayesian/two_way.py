@@ -21,7 +21,7 @@ def graph(data: Mapping[str, Any]) -> None:
     import pytensor.tensor as pt
 
     seen = data["seen"].sum()  # 0 for the prior predictive, which switches the guides off.
-    shift, rough = pt.constant(0.0), {name: data[name][..., 0] for name in ("effect", "row_mean", "sigma_score")}
+    shift, rough = pt.constant(0.0), {name: data[name][..., 0] for name in ("effect", "effect_centre", "row_mean", "sigma_score")}
     if "log_gap" in data:
         score = pm.Normal("gap_score")
         shift = pm.Deterministic("shift", data["floor"] + pt.exp(look_up(data["log_gap"], score)))
@@ -31,7 +31,7 @@ def graph(data: Mapping[str, Any]) -> None:
 
     weight = seen / sigma**2
     effect = guided_normal(
-        "age", rough["effect"], data["effect_sd"], rough["effect"], weight * data["age_cells"], "age"
+        "age", rough["effect_centre"], data["effect_sd"], rough["effect"], weight * data["age_cells"], "age"
     )
     total = pt.log((pt.exp(effect) * (1 - hurdle(data))).sum())
     log_share = pm.Deterministic("log_share", effect - total, dims="age")
@@ -114,6 +114,7 @@ def rough_fit(amounts: Floats, used: Bools, shifts: Floats, log_sigma: Floats) -
     rough_ultimate = np.maximum(ultimate[:, middle] - n_ages * shifts[middle], 0.05 * ultimate[:, middle])
     return {
         "effect": effect,
+        "effect_centre": effect,
         "effect_sd": effect_sd,
         "row_mean": sums[:n_origins] / np.maximum(by_origin, 1)[:, None],
         "row_weights": used / np.maximum(by_origin, 1)[:, None],

@@ -1,0 +1,12 @@
+"""Calibration on simulated triangles: python -m tests.benchmarks.simulation [RUNS]"""
+
+import sys
+
+from tests.simulation import STUDIES, uniformity
+
+if __name__ == "__main__":
+    runs = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    print(f"| model | quantity | KS p-value | 90% cover of {runs} |\n|---|---|---|---|")
+    for model, study in STUDIES.items():
+        for quantity, ranks in study(runs).items():
+            print("| {} | {} | {:.2f} | {:.3f} |".format(model, quantity, *uniformity(ranks)))

@@ -1,0 +1,90 @@
+"""Calibration by simulation: short in the tests, and in full in tests/benchmarks/simulation.py."""
+
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+import bayesreserve as br
+from bayesreserve import sampling
+from bayesreserve.bayesian.lognormal_priors import gap_table
+from bayesreserve.bayesian.two_way import rough_fit
+from tests.helpers import upper
+
+PATTERN = np.array([0.22, 0.28, 0.2, 0.13, 0.08, 0.05, 0.025, 0.015])
+
+
+def template():
+    rng = np.random.default_rng(0)
+    return upper(1000 * PATTERN * rng.lognormal(0, 0.2, (8, 8)))
+
+
+def lognormal_ranks(model, runs, seed=0, draws=400):
+    """Simulation-based calibration: where true values drawn from the prior fall among their posterior draws.
+
+    The default priors scale to the data, so they are taken once from a template and then held. PyMC's own
+    forward sampler draws the parameters and the data; the engine and `predict` then have to recover them.
+    """
+    inputs, rng = model.inputs(br.Claims(template())), np.random.default_rng(seed)
+    graph, scale, cells = model.build(template()), inputs.extra["scale"], template().timeline.future()
+    names = [name for name in ("paid", "sigma", "level", "log_share", "shift") if name in graph.named_vars]
+    prior = dict(
+        zip(names, pm.draw([graph[n] for n in names], runs, random_seed=seed, mode="FAST_COMPILE"), strict=True)
+    )
+    ranks = {name: [] for name in ("sigma", "newest level", "reserve", *(["shift"] if "shift" in prior else []))}
+    for run in range(runs):
+        true = {name: values[run] for name, values in prior.items()}
+        arrays = dict(inputs.arrays)
+        if "shift" in true:  # The data rule out shifts below their largest recovery.
+            arrays["floor"] = max(-true["paid"].min(), 0)
+            arrays["log_gap"] = gap_table(template(), model.shift, arrays["floor"] * scale, scale)[0]
+            old, new = (np.log(each["floor"] + np.exp(each["log_gap"])) for each in (inputs.arrays, arrays))
+            arrays["effect_centre"] = np.array([np.interp(new, old, row) for row in arrays["effect_centre"]])
+        given = replace(inputs, arrays=arrays, observed={**inputs.observed, "paid": true["paid"]})
+        given = replace(given, arrays=arrays | _guides(given))
+        drawn = sampling.sample(model.graph, given, seed=run, draws=draws, any_shape=True).values
+        location = true["level"][cells.origin] + true["log_share"][cells.age] - true["sigma"] ** 2 / 2
+        future = scale * (rng.lognormal(location, true["sigma"]) - true.get("shift", 0)).sum()
+        ranks["reserve"].append(np.mean(model.predict(drawn, given, rng).payments.sum(axis=1) < future))
+        ranks["newest level"].append(np.mean(drawn["level"][:, -1] < true["level"][-1]))
+        for name in {"sigma", "shift"} & true.keys():
+            ranks[name].append(np.mean(drawn[name] < true[name]))
+    return {name: np.array(values) for name, values in ranks.items()}
+
+
+def _guides(inputs):
+    """Point the sampler's guides at the simulated data. The prior's centres stay as they were."""
+    arrays, past = inputs.arrays, inputs.claims.timeline.past
+    amounts = np.zeros(past.shape)
+    amounts[past] = inputs.observed["paid"]
+    shifts = arrays["floor"] + np.exp(arrays["log_gap"]) if "log_gap" in arrays else np.zeros(1)
+    return {k: v for k, v in rough_fit(amounts, past, shifts, arrays["log_sigma"]).items() if k != "effect_centre"}
+
+
+def bf_ranks(runs, seed=0, draws=400, dispersion=8.0):
+    """Coverage study: where the true reserve falls, on over-dispersed Poisson squares with judged ultimates."""
+    rng, ranks = np.random.default_rng(seed), []
+    model = br.BornhuetterFerguson(ultimate=[br.about(1000, cv=0.15)] * 8)
+    for run in range(runs):
+        ultimates = rng.gamma(1 / 0.15**2, 1000 * 0.15**2, 8)
+        square = dispersion * rng.poisson(np.outer(ultimates, PATTERN) / dispersion)
+        known = upper(square)
+        forecast = model._attempt(model.inputs(br.Claims(known)), run, draws, False, strict=False)
+        ranks.append(np.mean(forecast.total < square[~known.timeline.past].sum()))
+    return {"reserve": np.array(ranks)}
+
+
+def uniformity(ranks):
+    """Return the Kolmogorov-Smirnov p-value and the share inside the central 90%."""
+    return stats.kstest(ranks, "uniform").pvalue, np.mean((ranks > 0.05) & (ranks < 0.95))
+
+
+_NOISE = br.between(0.1, 0.3)
+STUDIES = {
+    "lognormal": lambda runs: lognormal_ranks(br.LognormalCredibility(sigma=_NOISE), runs),
+    "lognormal3": lambda runs: lognormal_ranks(
+        br.ThreeParameterLognormal(sigma=_NOISE, shift=br.between(10, 60), ultimate=br.between(800, 1300)), runs
+    ),
+    "bf": bf_ranks,
+}
