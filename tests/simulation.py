@@ -38,7 +38,7 @@ def lognormal_ranks(model, runs, seed=0, draws=400):
         arrays = dict(inputs.arrays)
         if "shift" in true:  # The data rule out shifts below their largest recovery.
             arrays["floor"] = max(-true["paid"].min(), 0)
-            arrays["log_gap"] = gap_table(template(), model.shift, arrays["floor"] * scale, scale)[0]
+            arrays["log_gap"] = gap_table(template(), model.shift, arrays["floor"] * scale, scale, [])
             old, new = (np.log(each["floor"] + np.exp(each["log_gap"])) for each in (inputs.arrays, arrays))
             arrays["effect_centre"] = np.array([np.interp(new, old, row) for row in arrays["effect_centre"]])
         given = replace(inputs, arrays=arrays, observed={**inputs.observed, "paid": true["paid"]})

@@ -12,13 +12,16 @@ from tests.helpers import changed, mean_error, with_cell
 from tests.simulation import STUDIES, uniformity
 
 KINDS = [br.LognormalCredibility, br.ThreeParameterLognormal, br.BornhuetterFerguson]
+OTHERS = [br.DynamicLognormal, br.ChangingSettlement]
 POSITIVE = ["taylor_ashe", "estonian", "motor"]
 PAID = [*POSITIVE, "raa", "american_insurer", "motor_pd", "motor_bi"]
 each_kind = pytest.mark.parametrize("kind", KINDS)
+with_default = pytest.mark.parametrize("kind", [*KINDS, br.DynamicLognormal])
+with_others = pytest.mark.parametrize("kind", KINDS + OTHERS)
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(k, n) for k in KINDS for n in (POSITIVE if k is br.LognormalCredibility else PAID)]
+    ("kind", "name"), [(k, n) for k in KINDS + OTHERS for n in (POSITIVE if k is br.LognormalCredibility else PAID)]
 )
 def test_defaults_converge(fitted, kind, name):
     checks = fitted(kind(), name).diagnostics
@@ -27,7 +30,7 @@ def test_defaults_converge(fitted, kind, name):
     assert checks.divergences < 0.005 * checks.draws
 
 
-@each_kind
+@with_others
 def test_seeds(fitted, kind, taylor_ashe):
     first = fitted(kind())
     assert fitted(kind(), seed=2).total.mean() == pytest.approx(first.total.mean(), rel=0.02)
@@ -35,13 +38,13 @@ def test_seeds(fitted, kind, taylor_ashe):
     np.testing.assert_array_equal(kind().fit(taylor_ashe, seed=1).total, first.total)
 
 
-@each_kind
+@with_others
 def test_units_and_form_do_not_matter(fitted, kind, taylor_ashe):
     thousandfold = br.Triangle.from_frame(1000 * taylor_ashe.paid.cumulative(), cumulative=True)
     np.testing.assert_allclose(kind().fit(thousandfold, seed=1).total, 1000 * fitted(kind()).total, rtol=1e-6)
 
 
-@each_kind
+@with_default
 def test_other_data_and_priors_compile_nothing(fitted, kind, taylor_ashe):
     fitted(kind())
     before = sampling.compilations()
@@ -53,7 +56,7 @@ def test_other_data_and_priors_compile_nothing(fitted, kind, taylor_ashe):
     assert sampling.compilations() == before
 
 
-@each_kind
+@with_others
 def test_a_tail_scales_the_ultimate(fitted, kind):
     plain, tailed = fitted(kind()), fitted(kind(tail=br.between(1.05, 1.15)))
     factor = tailed.posterior.values["tail_factor"]
@@ -64,7 +67,7 @@ def test_a_tail_scales_the_ultimate(fitted, kind):
     assert tailed.cash_flows()["mean"].sum() == pytest.approx(tailed.total.mean())
 
 
-@each_kind
+@with_default
 @pytest.mark.parametrize("exclusion", [{"exclude": [(4, 4)]}, {"exclude_diagonals": [7]}])
 def test_an_excluded_cell_moves_only_the_amount_to_date(fitted, kind, exclusion, taylor_ashe):
     plain = fitted(kind(**exclusion))
@@ -74,14 +77,14 @@ def test_an_excluded_cell_moves_only_the_amount_to_date(fitted, kind, exclusion,
     assert any("origin 4, age 4" in note for note in wild.notes)
 
 
-@each_kind
+@with_default
 def test_the_prior_predictive_returns_the_judgement(kind, taylor_ashe):
     model = kind(ultimate=[br.between(4e6, 6e6)] * 10)
     ultimates = model.prior_predictive(taylor_ashe, seed=1).posterior.values["expected_ultimate"]
     assert np.quantile(ultimates, [0.05, 0.95]) == pytest.approx([4e6, 6e6], rel=0.015)
 
 
-@each_kind
+@with_default
 def test_a_firm_judgement_wins(kind, taylor_ashe):
     forecast = kind(ultimate={10: br.about(9e6, cv=0.001)}).fit(taylor_ashe, seed=1)
     assert forecast.diagnostics.ok
@@ -95,7 +98,7 @@ def test_identical_origins_get_the_same_reserve(kind, taylor_ashe):
     assert ultimates[1] == pytest.approx(ultimates[2], rel=0.02)
 
 
-@each_kind
+@with_others
 def test_build_gives_a_pymc_model(kind, taylor_ashe):
     model = kind().build(taylor_ashe)
     assert isinstance(model, pm.Model)
@@ -103,7 +106,7 @@ def test_build_gives_a_pymc_model(kind, taylor_ashe):
     assert any("origin" in dims for dims in model.named_vars_to_dims.values())
 
 
-@each_kind
+@with_default
 def test_models_are_frozen_and_explain_themselves(kind):
     model = kind(loss_ratio=br.between(0.65, 0.8))
     assert "loss ratio: between 0.65 and 0.8 (90% sure)" in repr(model)

@@ -41,8 +41,8 @@ def test_the_joint_model_is_the_poisson_fit_with_known_ultimates(fitted, taylor_
     best = shares[np.abs(shares.sum(axis=1) - 1).argmin()]
     assert best.sum() == pytest.approx(1, abs=1e-4)
     forecast = fitted(judged(1e-4, joint=True))
-    assert forecast.total.mean() == pytest.approx(prior @ (~paid.timeline.past @ best), rel=0.02)
-    assert abs(forecast.total.mean() / CLASSICAL - 1) > 0.02
+    assert forecast.total.mean() == pytest.approx(prior @ (~paid.timeline.past @ best), abs=mean_error(forecast))
+    assert forecast.total.mean() - CLASSICAL > 2 * mean_error(forecast)
 
 
 def test_common_doubt_does_not_diversify(taylor_ashe):

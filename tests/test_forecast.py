@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 from matplotlib.figure import Figure
 
 import bayesreserve as br
+from bayesreserve.results.diagnostics import r_hats
 from tests.helpers import FIXTURES, with_cell
 
 matplotlib.use("agg")
@@ -52,6 +54,12 @@ def test_arviz_takes_it_as_it_is(forecast, fitted):
     quasi = fitted(br.BornhuetterFerguson()).idata
     assert arviz_plots.plot_ppc_dist(quasi, num_samples=5).viz
     assert "log_likelihood" not in quasi.children
+
+
+def test_r_hat_is_arvizs():
+    chains = np.random.default_rng(0).standard_t(3, (6, 4, 101)) * [[1], [1], [1], [1.5]] + [[0], [0], [0.3], [0]]
+    chains[0] = chains[0].round()
+    np.testing.assert_allclose(r_hats(chains), array_stats.rhat(chains), rtol=1e-4)
 
 
 def test_plots_return_figures_and_leave_matplotlib_alone(forecast):

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.bayesian.lognormal import _CellDraws
+from bayesreserve.bayesian import dynamic, two_way
 from tests.helpers import mean_error, sd_error, triangle, with_cell
 
 
@@ -73,26 +73,30 @@ def test_premium_sets_the_level_of_an_origin_without_data(taylor_ashe):
     assert ultimates[1] / ultimates[0] == pytest.approx(2, rel=0.03)
 
 
-@pytest.mark.parametrize("kind", [br.LognormalCredibility, br.ThreeParameterLognormal])
+@pytest.mark.parametrize("kind", [br.LognormalCredibility, br.ThreeParameterLognormal, br.DynamicLognormal])
 def test_numpy_predictive_is_the_graphs_own(kind, taylor_ashe):
     """At one set of parameters, the two give the same density and the same distribution of each cell."""
     model = kind(sigma=0.3)
     graph, inputs = model.build(taylor_ashe), model.inputs(taylor_ashe)
     point = dict(zip(graph.free_RVs, pm.draw(graph.free_RVs, random_seed=1, mode="FAST_COMPILE"), strict=True))
     held = pm.do(graph, {variable.name: value for variable, value in point.items()})
-    names = [name for name in ("level", "log_share", "sigma", "shift") if name in graph.named_vars]
+    names = [
+        name
+        for name in ("level", "log_share", "sigma", "shift", "pace", "pattern", "calendar")
+        if name in graph.named_vars
+    ]
     values = pm.draw([held[name] for name in names], mode="FAST_COMPILE")
     draws = {name: np.repeat(value[None], 600, axis=0) for name, value in zip(names, values, strict=True)}
 
     _, ours, density = model.replicate(draws, inputs, np.random.default_rng(1))
-    scale = inputs.extra["scale"]
+    scale = inputs.extra["size"][inputs.observed["origin"]] if "pace" in draws else inputs.extra["scale"]
     theirs = scale * pm.draw(held["paid"], 600, random_seed=2, mode="FAST_COMPILE")
     assert stats.ks_2samp(ours, theirs).pvalue.min() > 0.001 / ours.shape[1]
     their_density = pm.logp(held["paid"], inputs.observed["paid"]).eval(mode="FAST_COMPILE")
     np.testing.assert_allclose(density[0] + np.log(scale), their_density, rtol=1e-6)
-    cell = _CellDraws.of(draws, inputs.extra["cells"])
+    cell = (dynamic if "pace" in draws else two_way).cell_draws(draws, inputs, inputs.extra["cells"])
     totals = theirs.sum(axis=1)
-    assert scale * cell.mean[0].sum() == pytest.approx(totals.mean(), abs=4 * totals.std() / np.sqrt(600))
+    assert cell.mean[0].sum() == pytest.approx(totals.mean(), abs=4 * totals.std() / np.sqrt(600))
 
 
 def test_too_small_a_triangle_asks_for_a_judgement():

@@ -2,12 +2,15 @@
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
-from bayesreserve.bayesian.lognormal import LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.bayesian.changing_settlement import ChangingSettlement
+from bayesreserve.bayesian.lognormal import DynamicLognormal, LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.sampling import Inputs
 
 __all__ = [
     "BayesianModel",
     "BornhuetterFerguson",
+    "ChangingSettlement",
+    "DynamicLognormal",
     "Inputs",
     "LognormalCredibility",
     "Prediction",

@@ -136,8 +136,7 @@ class BayesianModel(Method, ABC):
         checks, notes = forecast.diagnostics, list(forecast.notes)
         if checks.mc_error > _NOTABLE_MC_ERROR * abs(forecast.total.mean()):
             notes.append(f"The mean reserve has a Monte Carlo error of {checks.mc_error:,.0f}. Use more draws.")
-        if not checks.ok:
-            warning = f"NOT CONVERGED: {'; '.join(checks.problems)}. Do not book these figures; try more draws."
+        for warning in checks.warning:
             warnings.warn(warning, ConvergenceWarning, stacklevel=3)
             notes.insert(0, warning)
         return replace(forecast, notes=tuple(dict.fromkeys(notes)))

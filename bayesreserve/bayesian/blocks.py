@@ -74,7 +74,7 @@ def _shifted_logp(value: Any, location: Any, sigma: Any, shift: Any) -> Any:
 def shifted_log_density(value: Any, location: Any, sigma: Any, shift: Any, log: Any = np.log) -> Any:
     """Return the log density of a shifted lognormal; the term in log(X + shift) is the Jacobian."""
     logged = log(value + shift)
-    return -0.5 * ((logged - location) / sigma) ** 2 - log(sigma) - logged - 0.5 * np.log(2 * np.pi)
+    return -0.5 * ((logged - location) / sigma) ** 2 - logged - log(np.sqrt(2 * np.pi) * sigma)
 
 
 def _shifted_draws(location: Floats, sigma: Floats, shift: Floats, rng: Any = None, size: Any = None) -> Any:

@@ -45,20 +45,24 @@ class TailModel(Excluding, BayesianModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        tail_curve(self.tail)
+        tail_curve(self._tail_judgement)
+
+    @property
+    def _tail_judgement(self) -> Judgement | float:
+        return self.tail
 
     @property
     def _has_tail(self) -> bool:
-        return as_judgement(self.tail) != fixed(1)
+        return as_judgement(self._tail_judgement) != fixed(1)
 
     def describe(self) -> dict[str, str]:
         """Put each setting and prior into words, defaults included."""
         words = super().describe()
-        words["tail"] = f"a factor of {as_judgement(self.tail)}" if self._has_tail else "none"
+        words["tail"] = f"a factor of {as_judgement(self._tail_judgement)}" if self._has_tail else "none"
         return words
 
     def _tail_table(self, timeline: Timeline) -> tuple[Floats, list[str]]:
-        curve = tail_curve(self.tail)
+        curve = tail_curve(self._tail_judgement)
         note = TAIL_TIMING if self._has_tail else f"No tail: nothing develops after age {timeline.ages[-1]}."
         return log_table(curve), [*curve.notes, note]
 

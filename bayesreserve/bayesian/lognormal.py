@@ -3,134 +3,161 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
 
-from bayesreserve.bayesian import two_way
+from bayesreserve.bayesian import dynamic, two_way
 from bayesreserve.bayesian.base import Draws, Prediction
-from bayesreserve.bayesian.blocks import shifted_log_density
 from bayesreserve.bayesian.business import JudgedModel, amount_scale
-from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA, gap_table, sigma_table, ultimate_arrays
+from bayesreserve.bayesian.dynamic_inputs import Features, dynamic_inputs
+from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA
+from bayesreserve.bayesian.lognormal_setup import Setup
 from bayesreserve.classical import LogLinear
-from bayesreserve.data import Bools, Cells, Claims, DataError, Floats
+from bayesreserve.data import Cells, Claims, DataError
 from bayesreserve.priors import Judgement, as_judgement, fit_curve
 from bayesreserve.priors.curves import stated_values
 from bayesreserve.priors.judgements import figure
 from bayesreserve.results import Replicates
 from bayesreserve.sampling import Inputs
 
+_ROWS = {
+    "exchangeable": "unjudged origins are alike (per unit of premium, if given), by a learned spread",
+    "drifting": "unjudged origins are like their neighbours (per unit of premium, if given), by a learned drift",
+    "vague": "each unjudged origin stands alone",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Lognormal(JudgedModel):
-    """All that the two models share; they differ in what they do with increments that are not positive."""
+    """All that the models share; they differ in what they do with increments that are not positive."""
 
-    rows: Literal["exchangeable", "vague"] = "exchangeable"
+    tail: Judgement | float | Literal["extrapolate"] = 1.0  # type: ignore[assignment]
+    rows: Literal["exchangeable", "drifting", "vague"] = "exchangeable"
     sigma: Judgement | float | None = None
+    inflation: Judgement | float | None = None
+    pattern: Literal["free", "smooth"] = "free"
+    variance: Literal["constant", "by-age"] = "constant"
+    calendar: bool = False
+    changing_speed: bool = False
+    surprises: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._choice("rows", "exchangeable", "vague")
+        self._choice("rows", *_ROWS)
+        self._choice("pattern", "free", "smooth")
+        self._choice("variance", "constant", "by-age")
+        for name in ("calendar", "changing_speed", "surprises"):
+            self._choice(name, False, True)
+        if self.tail == "extrapolate" and self.pattern != "smooth":
+            raise DataError("tail='extrapolate' extends a smooth pattern. Give pattern='smooth' too.")
         if self.sigma is not None:
             fit_curve(as_judgement(self.sigma, "sigma"), "lognormal", "sigma")
-            if max(stated_values(as_judgement(self.sigma))) > MOST_SIGMA:
-                raise DataError(f"sigma is an sd of logarithms, and at most {MOST_SIGMA:g}; it is {self.sigma}.")
+            if max(stated_values(as_judgement(self.sigma))) >= MOST_SIGMA:
+                raise DataError(f"sigma is an sd of logarithms, and below {MOST_SIGMA:g}; it is {self.sigma}.")
+        if self.inflation is not None and max(map(abs, stated_values(as_judgement(self.inflation, "inflation")))) >= 1:
+            raise DataError(f"inflation is a yearly rate such as 0.02 for 2%; it is given as {self.inflation}.")
+
+    @property
+    def _tail_judgement(self) -> Judgement | float:
+        return 1.0 if self.tail == "extrapolate" else self.tail
+
+    @property
+    def _features(self) -> Features:
+        smooth, by_age = self.pattern == "smooth", self.variance == "by-age"
+        return Features(smooth, by_age, self.calendar, self.changing_speed, self.surprises, self.tail == "extrapolate")
 
     def describe(self) -> dict[str, str]:
         """Put each setting and prior into words, defaults included."""
-        words = super().describe()
-        words["rows"] = {
-            "exchangeable": "unjudged origins are alike (per unit of premium, if given), by a learned spread",
-            "vague": "each unjudged origin stands alone",
-        }[self.rows]
-        default = f"any order of size up to {MOST_SIGMA:g}"
-        words["sigma"] = f"a cell's sd on the log scale is {as_judgement(self.sigma) if self.sigma else default}"
-        return words
+        words = super().describe() | {"rows": _ROWS[self.rows]}
+        noise = as_judgement(self.sigma) if self.sigma else f"learned, and below {MOST_SIGMA:g}"
+        words["sigma"] = f"a cell's sd on the log scale is {noise}"
+        extra = "no more than" if self.inflation is None else f"{as_judgement(self.inflation)} a year on top of"
+        words["inflation"] = f"in future, {extra} the past inflation that the triangle holds"
+        if self.tail == "extrapolate":
+            words["tail"] = "the pattern goes on decaying at its learned rate"
+        return words | self._features.describe()
 
-    def _non_positive(self, claims: Claims, known: Bools, scale: float) -> tuple[Bools, Inputs]:
-        """Return the cells that have a logarithm, and the inputs that deal with the others."""
-        raise NotImplementedError
+    def _shift(self, claims: Claims) -> tuple[bool, Judgement | float | None]:
+        """Tell whether there is a shift, and what is judged of it."""
+        return False, None
 
     def inputs(self, claims: Claims) -> Inputs:
         """Turn the data and priors into scaled arrays."""
-        triangle, timeline, scale = claims.main, claims.timeline, amount_scale(claims)
+        triangle, timeline, (shifted, shift) = claims.main, claims.timeline, self._shift(claims)
         excluded, notes = self._excluded(triangle)
         known = ~np.isnan(triangle.increments) & ~excluded
-        used, own = self._non_positive(claims, known, scale)
-        if not used.any():
-            raise triangle.error("No cell is left to fit. Exclude fewer.")
-        prior = self._judged_ultimates(claims, "lognormal")
-        pooled = ~prior.judged & (self.rows == "exchangeable")
-        bare = ~used.any(axis=1) & ~prior.judged
-        if (bare & ~pooled).any():
+        if not shifted and (negative := known & (triangle.increments < 0)).any():
             raise triangle.error(
-                f"There is no cell to fit for {timeline.name_origins(bare)}. Give it a judgement, or use "
-                "rows='exchangeable'."
+                f"A negative increment has no logarithm: {timeline.name_cells(negative)}. Use the "
+                "three-parameter model (ThreeParameterLognormal, --model lognormal3), or exclude those cells."
             )
-        if bare.any():
+        scale, zero = amount_scale(claims), known & (triangle.increments == 0) & (not shifted)
+        if not (known & (triangle.increments != 0)).any():
+            raise triangle.error("No cell with an amount is left to fit. Exclude fewer.")
+        prior = self._judged_ultimates(claims, "lognormal")
+        if (bare := ~(known & ~zero).any(axis=1) & ~prior.judged).any():
+            if self.rows == "vague":
+                where = timeline.name_origins(bare)
+                raise triangle.error(f"There is no cell to fit for {where}. Give it a judgement, or pool the rows.")
             notes.append(f"With no cell to fit, {timeline.name_origins(bare)} is taken to be like the others.")
-        if not used.any(axis=0).all():
-            where = timeline.name_ages(~used.any(axis=0))
-            notes.append(f"With no cell to fit, a payment at {where} is taken to be like one at the age before.")
 
-        arrays = {**own.arrays, **ultimate_arrays(prior, scale), "pooled": pooled}
-        arrays["log_sigma"] = log_sigma = sigma_table(self.sigma)
+        setup = Setup(
+            claims, scale, excluded, known, known & ~zero, prior, self.rows, self.sigma, shifted, shift, notes
+        )
+        plain = self._features == Features() and self.rows != "drifting"
+        own = two_way.inputs(setup) if plain else dynamic_inputs(setup, self._features)
+        arrays, observed = dict(own.arrays), dict(own.observed)
         arrays["log_tail"], tail_notes = self._tail_table(timeline)
-        shifts = arrays["floor"] + np.exp(arrays["log_gap"]) if "log_gap" in arrays else np.zeros(1)
-        amounts, cells = triangle.increments / scale, Cells.where(used)
-        arrays |= two_way.rough_fit(amounts, used, shifts, log_sigma)
-        if not arrays["sigma_precision"] and self.sigma is None:
-            raise triangle.error("There are too few cells to learn their noise. Give a judgement on sigma.")
-        arrays["size"] = _sizes(claims, arrays["rough_ultimate"], notes if pooled.any() else [])
-        observed = {"paid": amounts[cells], "origin": cells.origin, "age": cells.age, "seen": [1.0]}
-        extra = {"scale": scale, "cells": Cells.where(known)}
-        notes = [*notes, *own.notes, *prior.notes, *tail_notes]
-        return Inputs(claims, arrays, {**own.observed, **observed}, notes=notes, extra=extra)
+        arrays["age_position"] = np.linspace(-0.5, 0.5, len(timeline.ages))
+        if not shifted:
+            asked = known & zero.any()
+            arrays["any_zero"] = zero.any()
+            observed |= {"is_zero": zero[asked].astype(np.int64), "zero_age": Cells.where(asked).age}
+        if zero.any():
+            notes.append(
+                f"Zero increments ({zero.sum()}) are modelled by a chance of no payment that changes with age."
+            )
+        notes += [*prior.notes, *([] if self.tail == "extrapolate" else tail_notes)]
+        return replace(own, arrays=arrays, observed=observed, notes=notes, extra={**own.extra, "scale": scale})
 
     @staticmethod
     def graph(data: Mapping[str, Any]) -> None:
         """Declare the PyMC variables."""
-        two_way.graph(data)
+        _form(data).graph(data)
 
     def predict(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Prediction:
         """Simulate the future cells."""
-        claims, scale, cells = inputs.claims, inputs.extra["scale"], inputs.claims.timeline.future()
-        cell = _CellDraws.of(draws, cells)
-        shift = draws.get("shift", np.zeros(1))[:, None]
-        paying = np.exp(draws["log_share"]) * (1 - draws.get("zero_chance", 0.0))
-        to_last_age = np.exp(draws["level"]) - paying.shape[1] * shift
-        typical = np.exp(draws["level"]).mean(axis=1, keepdims=True) * paying - shift
-        developed = np.cumsum(typical, axis=1) / (typical.sum(axis=1) * draws["tail_factor"])[:, None]
-        evidence = inputs.arrays["origin_cells"] * (draws["prior_sd"] / draws["sigma"][:, None]) ** 2
-        parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
-            "expected_ultimate": (("origin",), scale * to_last_age * draws["tail_factor"][:, None]),
-            "credibility": (("origin",), evidence / (1 + evidence)),
-            "developed": (("age",), developed),
-            "sigma": ((), draws["sigma"]),
-        }
-        notes = []
-        if np.any(inputs.arrays["pooled"]):
-            parameters["origin_spread"] = ((), draws["origin_spread"])
+        timeline, within = inputs.claims.timeline, _form(inputs.arrays).predict(draws, inputs, rng)
+        parameters, notes = dict(within.parameters), list(within.notes)
         if inputs.arrays.get("any_zero"):
             parameters["zero_chance"] = (("age",), draws["zero_chance"])
         if "shift" in draws:
-            parameters["shift"] = ((), scale * draws["shift"])
-            low, high = (figure(end) for end in scale * np.quantile(shift, [0.05, 0.95]))
-            notes.append(f"No future recovery in one cell can exceed the shift: {low} to {high} (90% range).")
-        within = Prediction(cells, scale * cell.simulate(rng), scale * cell.mean, parameters, notes=notes)
-        return self._with_tail(claims, within, draws["tail_factor"])
+            shift = draws["shift"] * inputs.extra.get("typical", inputs.extra["scale"])
+            parameters["shift"] = ((), shift)
+            low, high = (figure(end) for end in np.quantile(shift, [0.05, 0.95]))
+            bound = "of a typical origin are bounded by about" if "typical" in inputs.extra else "cannot exceed"
+            notes.append(f"Future recoveries in one cell {bound} the shift: {low} to {high} (90% range).")
+        if self.inflation is not None:
+            curve = fit_curve(as_judgement(self.inflation), "lognormal", "inflation", -1.0)
+            rate = curve.quantile(rng.random(len(within.payments)))
+            years = np.maximum(timeline.steps_of(within.cells) - timeline.latest, 1) * timeline.development_grain.years
+            growth, notes = (1 + rate[:, None]) ** years, [*notes, *curve.notes]
+            within = replace(within, payments=within.payments * growth, expected=within.expected * growth)
+            parameters["inflation"] = ((), rate)
+        return self._with_tail(inputs.claims, replace(within, parameters=parameters, notes=notes), draws["tail_factor"])
 
     def replicate(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Replicates:
         """Simulate the fitted cells, and give the real ones' log density in the data's units."""
-        cells, scale = inputs.extra["cells"], inputs.extra["scale"]
-        cell, actual = _CellDraws.of(draws, cells), inputs.claims.main.increments[cells] / scale
-        zero = (actual == 0) & ("zero_chance" in draws)
-        density = shifted_log_density(np.where(zero, 1.0, actual), cell.location, cell.sigma, cell.shift)
-        density += np.log1p(-cell.zero_chance) - np.log(scale)
-        if zero.any():
-            density[:, zero] = np.log(cell.zero_chance[:, zero])
-        return Replicates(cells, scale * cell.simulate(rng), density)
+        cells = inputs.extra["cells"]
+        cell = _form(inputs.arrays).cell_draws(draws, inputs, cells)
+        return Replicates(cells, cell.simulate(rng), cell.log_density(inputs.claims.main.increments[cells]))
+
+
+def _form(arrays: Mapping[str, Any]) -> ModuleType:
+    return dynamic if "step_sd" in arrays else two_way
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,16 +171,24 @@ class LognormalCredibility(_Lognormal):
     Parameters
     ----------
     rows
-        Unjudged origins are "exchangeable" (per unit of premium, if given) with a learned spread, or "vague".
+        Unjudged origins are "exchangeable" with a learned spread, "drifting" as a random walk (both per
+        unit of premium, if given), or "vague".
     loss_ratio, ultimate
         One or the other: a judgement for all origins, or a sequence or mapping by origin.
     common
         The share of that doubt which all origins have in common. By default 0.5 for one judgement,
         and 0 for judgements by origin.
     sigma
-        A judgement on σ, which is at most 3 so that the reserve has a mean and a variance.
+        A judgement on σ, which stays below 3 so that the reserve has a mean and a variance.
     tail
-        The factor from the last age to ultimate, or a judgement on it.
+        The factor from the last age to ultimate, a judgement on it, or "extrapolate" to extend a smooth pattern.
+    inflation
+        A judgement on yearly claims inflation in future, on top of the past inflation in the triangle.
+    pattern, variance
+        "smooth" ties late ages to a common decay; "by-age" lets σ change with the age.
+    calendar, changing_speed, surprises
+        Whether calendar effects walk on into the future; whether settlement speed changes across origins;
+        and whether what remains to be paid can depart from the pattern.
     exclude, exclude_diagonals
         (origin, age) pairs and calendar periods to leave out of the fit.
 
@@ -165,20 +200,6 @@ class LognormalCredibility(_Lognormal):
     """
 
     name = "lognormal"
-
-    def _non_positive(self, claims: Claims, known: Bools, scale: float) -> tuple[Bools, Inputs]:
-        triangle, timeline = claims.main, claims.timeline
-        negative, zero = known & (triangle.increments < 0), known & (triangle.increments == 0)
-        if negative.any():
-            raise triangle.error(
-                f"A negative increment has no logarithm: {timeline.name_cells(negative)}. Use the "
-                "three-parameter model (ThreeParameterLognormal, --model lognormal3), or exclude those cells."
-            )
-        asked = known & zero.any()
-        arrays = {"any_zero": zero.any(), "age_position": np.linspace(-0.5, 0.5, len(timeline.ages))}
-        observed = {"is_zero": zero[asked].astype(np.int64), "zero_age": Cells.where(asked).age}
-        note = f"Zero increments ({zero.sum()}) are modelled by a chance of no payment that changes with age."
-        return known & ~zero, Inputs(claims, arrays, observed, notes=[note] if zero.any() else [])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,52 +238,46 @@ class ThreeParameterLognormal(_Lognormal):
         size = named.get(self.shift) or as_judgement(self.shift)
         return super().describe() | {"shift": f"the largest possible recovery in a cell is {size}"}
 
-    def _non_positive(self, claims: Claims, known: Bools, scale: float) -> tuple[Bools, Inputs]:
-        floor = -float(claims.main.increments[known].min(initial=0))
-        shift = self.shift
-        if shift == "profile":
-            profile = LogLinear(shift=shift, exclude=self.exclude, exclude_diagonals=self.exclude_diagonals)
-            shift = float(profile.fit(claims).parameters["shift"])
-        table, notes = gap_table(claims.main, shift, floor, scale)
-        return known, Inputs(claims, {"floor": floor / scale, "log_gap": table}, notes=notes)
+    def _shift(self, claims: Claims) -> tuple[bool, Judgement | float | None]:
+        if self.shift != "profile":
+            return True, self.shift
+        profile = LogLinear(shift="profile", exclude=self.exclude, exclude_diagonals=self.exclude_diagonals)
+        return True, float(profile.fit(claims).parameters["shift"])
 
 
-@dataclass(frozen=True)
-class _CellDraws:
-    """The distribution of some scaled cells under each draw."""
+@dataclass(frozen=True, kw_only=True)
+class DynamicLognormal(ThreeParameterLognormal):
+    """The default model: a three-parameter lognormal in which the future need not repeat the past.
 
-    location: Floats
-    sigma: Floats
-    shift: Floats
-    zero_chance: Floats
+    Loss ratios drift, settlement speeds up or slows down, calendar effects walk on, and what remains to
+    be paid is open to surprises. It needs only a paid triangle, and accepts zeros and negatives. It is
+    `ThreeParameterLognormal` with every option on, and takes its arguments and one more.
 
-    @classmethod
-    def of(cls, draws: Draws, cells: Cells) -> _CellDraws:
-        sigma, nothing = draws["sigma"][:, None], np.zeros((1, 1))
-        return cls(
-            draws["level"][:, cells.origin] + draws["log_share"][:, cells.age] - sigma**2 / 2,
-            sigma,
-            draws["shift"][:, None] if "shift" in draws else nothing,
-            draws["zero_chance"][:, cells.age] if "zero_chance" in draws else nothing,
-        )
+    Parameters
+    ----------
+    use_incurred
+        Whether an incurred triangle, if there is one, serves as a noisy measure of each origin's reserve.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> br.DynamicLognormal(tail="extrapolate").describe()["tail"]
+    'the pattern goes on decaying at its learned rate'
+    """
+
+    name = "dynamic"
+    rows: Literal["exchangeable", "drifting", "vague"] = "drifting"
+    pattern: Literal["free", "smooth"] = "smooth"
+    variance: Literal["constant", "by-age"] = "by-age"
+    calendar: bool = True
+    changing_speed: bool = True
+    surprises: bool = True
+    use_incurred: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._choice("use_incurred", False, True)
 
     @property
-    def mean(self) -> Floats:
-        return (1 - self.zero_chance) * (np.exp(self.location + self.sigma**2 / 2) - self.shift)
-
-    def simulate(self, rng: np.random.Generator) -> Floats:
-        amounts = np.exp(self.location + self.sigma * rng.standard_normal(self.location.shape)) - self.shift
-        return amounts * (rng.random(amounts.shape) >= self.zero_chance) if self.zero_chance.any() else amounts
-
-
-def _sizes(claims: Claims, rough_ultimate: Floats, notes: list[str]) -> Floats:
-    """Return what each origin would be if all were alike: in proportion to premium, where that can be used."""
-    size = np.ones(len(rough_ultimate))
-    if claims.premium is not None:
-        premium = np.asarray(claims.premium, dtype=np.float64)
-        if (premium > 0).all():
-            size = premium
-            notes.append("Origins are pooled per unit of premium.")
-        else:
-            notes.append(f"Premium is not used, as {claims.timeline.name_origins(premium <= 0)} has none.")
-    return np.asarray(size * np.exp(np.log(rough_ultimate / size).mean()))
+    def _features(self) -> Features:
+        return super()._features._replace(incurred=self.use_incurred)

@@ -14,7 +14,7 @@ from bayesreserve.priors.judgements import figure
 
 # Bounding σ is what gives the reserve a mean and a variance.
 LEAST_SIGMA, MOST_SIGMA = 1e-4, 3.0
-# The default gap between the shift and the largest recovery: its median, in typical origins, and log sd.
+# The default gap between the shift and the largest recovery: its median, in typical origins a year, and log sd.
 GAP_MEDIAN, GAP_SPREAD = 0.01, 1.5
 _TAPER_FROM = -2.5
 
@@ -30,11 +30,11 @@ def sigma_table(sigma: Judgement | float | None) -> Floats:
 
 
 def gap_table(
-    triangle: Triangle, shift: Judgement | float | None, floor: float, scale: float
-) -> tuple[Floats, list[str]]:
+    triangle: Triangle, shift: Judgement | float | None, floor: float, scale: float, notes: list[str]
+) -> Floats:
     """Tabulate the log of the scaled gap by which the shift exceeds ``floor``, the largest recovery."""
     if shift is None:
-        return np.log(GAP_MEDIAN) + GAP_SPREAD * SCORES, []
+        return np.asarray(np.log(GAP_MEDIAN * triangle.timeline.development_grain.years) + GAP_SPREAD * SCORES)
     curve = fit_curve(as_judgement(shift), "lognormal", "shift")
     ruled_out = float(curve.cdf(floor))
     if ruled_out > 0.999:
@@ -43,13 +43,14 @@ def gap_table(
             f"{as_judgement(shift)}. Raise it, or exclude that cell."
         )
     gaps = curve.quantile(ruled_out + (1 - ruled_out) * CHANCES) - floor
-    table, notes = np.log(np.maximum(gaps, 1e-12 * scale) / scale), list(curve.notes)
+    table: Floats = np.log(np.maximum(gaps, 1e-12 * scale) / scale)
+    notes += curve.notes
     # The likelihood is unbounded as the gap closes, so the density must vanish there: a lognormal tail.
     k = int(np.searchsorted(SCORES, _TAPER_FROM))
     table[:k] = table[k] + (SCORES[:k] - SCORES[k]) * (table[k + 1] - table[k]) / (SCORES[k + 1] - SCORES[k])
     if ruled_out > 0.01:
         notes.append(f"A recovery of {figure(floor)} rules out {ruled_out:.0%} of the judgement on the shift.")
-    return table, notes
+    return table
 
 
 def ultimate_arrays(prior: JudgedUltimates, scale: float) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The graph of the papers' lognormal models: an effect for each origin and for each age."""
+"""The papers' form of the lognormal models: an effect for each origin and for each age."""
 
 from __future__ import annotations
 
@@ -7,12 +7,40 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import SCORES, guided_normal, look_up, shifted_lognormal
-from bayesreserve.data import Bools, Floats
+from bayesreserve.bayesian.lognormal_cells import CellDraws, hurdle, shift_and_zeros
+from bayesreserve.bayesian.lognormal_priors import gap_table, sigma_table, ultimate_arrays
+from bayesreserve.bayesian.lognormal_setup import Setup
+from bayesreserve.data import Bools, Cells, Floats
+from bayesreserve.sampling import Inputs
 
 # Prior sds on the log scale: of an effect left free, and of an age with no data about the one before it.
 VAGUE, UNSEEN = 3.0, 1.0
 MOST_SPREAD = 3.0
+
+
+def inputs(setup: Setup) -> Inputs:
+    """Scale the data, and tabulate the priors."""
+    claims, used, scale, notes = setup.claims, setup.used, setup.scale, setup.notes
+    triangle, timeline = claims.main, claims.timeline
+    if not used.any(axis=0).all():
+        where = timeline.name_ages(~used.any(axis=0))
+        notes.append(f"With no cell to fit, a payment at {where} is taken to be like one at the age before.")
+    arrays = ultimate_arrays(setup.prior, scale) | {"pooled": ~setup.prior.judged & (setup.rows != "vague")}
+    arrays["log_sigma"], shifts = sigma_table(setup.sigma), np.zeros(1)
+    if setup.shifted:
+        floor = -float(triangle.increments[used].min(initial=0))
+        arrays["floor"], arrays["log_gap"] = floor / scale, gap_table(triangle, setup.shift, floor, scale, notes)
+        shifts = arrays["floor"] + np.exp(arrays["log_gap"])
+    amounts, cells = triangle.increments / scale, Cells.where(used)
+    arrays |= rough_fit(amounts, used, shifts, arrays["log_sigma"])
+    if not arrays["sigma_precision"] and setup.sigma is None:
+        raise triangle.error("There are too few cells to learn their noise. Give a judgement on sigma.")
+    exposure = setup.exposure(np.ones(len(used), dtype=bool))
+    arrays["size"] = exposure * np.exp(np.log(arrays["rough_ultimate"] / exposure).mean())
+    observed = {"paid": amounts[cells], "origin": cells.origin, "age": cells.age, "seen": np.ones(1)}
+    return Inputs(claims, arrays, observed, extra={"cells": Cells.where(setup.known)})
 
 
 def graph(data: Mapping[str, Any]) -> None:
@@ -21,7 +49,10 @@ def graph(data: Mapping[str, Any]) -> None:
     import pytensor.tensor as pt
 
     seen = data["seen"].sum()  # 0 for the prior predictive, which switches the guides off.
-    shift, rough = pt.constant(0.0), {name: data[name][..., 0] for name in ("effect", "effect_centre", "row_mean", "sigma_score")}
+    shift, rough = (
+        pt.constant(0.0),
+        {name: data[name][..., 0] for name in ("effect", "effect_centre", "row_mean", "sigma_score")},
+    )
     if "log_gap" in data:
         score = pm.Normal("gap_score")
         shift = pm.Deterministic("shift", data["floor"] + pt.exp(look_up(data["log_gap"], score)))
@@ -40,17 +71,6 @@ def graph(data: Mapping[str, Any]) -> None:
     level = _level(data, shift * log_share.shape[0], guess, weight * data["origin_cells"])
     location = level[data["origin"]] + log_share[data["age"]] - sigma**2 / 2
     shifted_lognormal("paid", location, sigma, shift, data["paid"])
-
-
-def hurdle(data: Mapping[str, Any]) -> Any:
-    """Declare each age's chance of a zero increment, logistic in the age; 0 if no zero has been seen."""
-    import pymc as pm
-
-    if "is_zero" not in data:
-        return 0.0
-    logit = pm.Normal("zero_level", -1, 2) + pm.Normal("zero_slope", 2, 4) * data["age_position"]
-    pm.Bernoulli("zero", logit_p=logit[data["zero_age"]], observed=data["is_zero"])
-    return pm.Deterministic("zero_chance", data["any_zero"] * pm.math.sigmoid(logit), dims="age")
 
 
 def _level(data: Mapping[str, Any], shifts: Any, guess: Any, precision: Any) -> Any:
@@ -87,6 +107,31 @@ def _level(data: Mapping[str, Any], shifts: Any, guess: Any, precision: Any) -> 
     pm.Deterministic("prior_sd", either(slope, sd), dims="origin")
     as_judged = pt.log(pt.exp(look_up(data["log_ultimate"], value) - log_tail) + shifts)
     return pm.Deterministic("level", either(as_judged, value), dims="origin")
+
+
+def cell_draws(draws: Draws, inputs: Inputs, cells: Cells) -> CellDraws:
+    """Give the distribution of some cells."""
+    sigma = draws["sigma"][:, None]
+    location = draws["level"][:, cells.origin] + draws["log_share"][:, cells.age] - sigma**2 / 2
+    return CellDraws(location, sigma, *shift_and_zeros(draws, cells.age), inputs.extra["scale"])
+
+
+def predict(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Prediction:
+    """Simulate the future cells up to the last age."""
+    cells, tail = inputs.claims.timeline.future(), draws["tail_factor"][:, None]
+    cell, level = cell_draws(draws, inputs, cells), np.exp(draws["level"])
+    paying = np.exp(draws["log_share"]) * (1 - draws.get("zero_chance", 0.0))
+    typical = level.mean(axis=1, keepdims=True) * paying - cell.shift
+    evidence = inputs.arrays["origin_cells"] * (draws["prior_sd"] / cell.sigma) ** 2
+    parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
+        "expected_ultimate": (("origin",), cell.unit * (level - paying.shape[1] * cell.shift) * tail),
+        "credibility": (("origin",), evidence / (1 + evidence)),
+        "developed": (("age",), np.cumsum(typical, axis=1) / typical.sum(axis=1, keepdims=True) / tail),
+        "sigma": ((), draws["sigma"]),
+    }
+    if inputs.arrays["pooled"].any():
+        parameters["origin_spread"] = ((), draws["origin_spread"])
+    return Prediction(cells, cell.simulate(rng), cell.mean, parameters)
 
 
 def rough_fit(amounts: Floats, used: Bools, shifts: Floats, log_sigma: Floats) -> dict[str, Any]:

@@ -59,6 +59,12 @@ class Diagnostics:
         """Whether every check passed."""
         return not self.problems
 
+    @property
+    def warning(self) -> list[str]:
+        """The note that heads an unconverged result; empty if all is well."""
+        problems = "; ".join(self.problems)
+        return [f"NOT CONVERGED: {problems}. Do not book these figures; try more draws."] if problems else []
+
     def __str__(self) -> str:
         return (
             f"{'Converged' if self.ok else 'NOT CONVERGED'}: R-hat {self.r_hat:.3f}, {self.ess_bulk:,.0f} "
@@ -82,11 +88,31 @@ class Diagnostics:
             return cls(np.inf, 0.0, 0.0, divergences, size, np.nan)
         varying = np.ptp(columns, axis=0) > 1e-9 * np.abs(columns).max(axis=0)
         by_chain = columns[:, varying].T.reshape(-1, chains, size // chains)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            r_hats = array_stats.rhat(by_chain) if varying.any() else np.ones(1)
-        r_hat = float(np.nanmax(r_hats))
+        r_hat = float(np.nanmax(r_hats(by_chain), initial=1.0))
         if not varying[0]:
             return cls(r_hat, size, size, divergences, size, 0.0)
         bulk = float(array_stats.ess(by_chain[0], method="bulk"))
         tail = float(array_stats.ess(by_chain[0], method="tail", prob=0.05))
         return cls(r_hat, bulk, tail, divergences, size, float(array_stats.mcse(by_chain[0])))
+
+
+def r_hats(by_chain: Floats) -> Floats:
+    """Return ArviZ's rank-normalised split R-hat for each chain-by-draw table, all at once and ten times as fast."""
+    from arviz_stats.base import array_stats
+    from scipy.special import ndtri
+
+    count, chains, half = *by_chain.shape[:2], by_chain.shape[2] // 2
+    split = np.concatenate([by_chain[..., :half], by_chain[..., -half:]], axis=1).reshape(count, 2 * chains * half)
+    scores, worst = ndtri((np.arange(split.shape[1]) + 5 / 8) / (split.shape[1] + 1 / 4)), np.zeros(count)
+    ordered = np.sort(split, axis=1)
+    for values in (split, np.abs(split - ordered[:, [chains * half - 1, chains * half]].mean(axis=1, keepdims=True))):
+        ranked = np.empty(split.shape)
+        np.put_along_axis(ranked, values.argsort(axis=1), scores, axis=1)
+        ranked = ranked.reshape(count, 2 * chains, half)
+        between, within = ranked.mean(axis=2).var(axis=1, ddof=1), ranked.var(axis=2, ddof=1).mean(axis=1)
+        worst = np.maximum(worst, np.sqrt(between / within + (half - 1) / half))
+    tied = (np.diff(ordered, axis=1) == 0).mean(axis=1) > 0.2  # Ranking ties in turn would set the chains apart.
+    if tied.any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            worst[tied] = array_stats.rhat(by_chain[tied])
+    return worst

@@ -52,6 +52,8 @@ class Inputs:
         What was assumed on the user's behalf.
     extra
         Anything else that the prediction needs, such as the scale.
+    sampler
+        Arguments of ``nutpie.sample`` that suit this graph, such as ``target_accept``.
     """
 
     claims: Claims
@@ -60,6 +62,7 @@ class Inputs:
     coords: Mapping[str, Sequence[Label]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     extra: Mapping[str, Any] = field(default_factory=dict)
+    sampler: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def labels(self) -> dict[str, Sequence[Label]]:
@@ -104,12 +107,15 @@ def sample(
     """Draw from the graph's posterior.
 
     ``any_shape`` promises that the graph reads no length as a Python number, so that one compilation
-    serves every shape. ``strict`` takes smaller steps and keeps one draw in three.
+    serves every shape. ``strict`` takes smaller steps and keeps every other draw.
     """
     runnable, dims = _prepare(graph, inputs, any_shape, progress)
     import nutpie
 
-    thin, tune, target_accept = (3, 1000, 0.97) if strict else (1, 400, 0.85)
+    settings = {"tune": 300, "target_accept": 0.85, **inputs.sampler}
+    if strict:
+        settings |= {"tune": 2 * settings["tune"], "target_accept": 1 - (1 - settings["target_accept"]) / 6}
+    thin, tune = 2 if strict else 1, settings["tune"]
     length = -(-draws // CHAINS) * thin
     long_run = bool(progress and inputs.claims.timeline.past.sum() * length * CHAINS > _LONG_RUN)
     if long_run:
@@ -117,13 +123,12 @@ def sample(
     sampler = nutpie.sample(
         runnable.model,
         draws=length,
-        tune=tune,
         chains=CHAINS,
         seed=seed,
-        target_accept=target_accept,
         progress_bar=long_run,
         return_raw_trace=True,
         blocking=False,  # A blocking call would swallow Ctrl-C and return half a trace.
+        **settings,
     )
     try:
         draw_batches, stat_batches = sampler.wait().get_arrow_trace()

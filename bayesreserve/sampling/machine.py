@@ -1,8 +1,8 @@
 """The one piece of machine code behind every model: it runs a tape of arithmetic, forward and back.
 
 A tape is a row of slots: the position's coordinates, then constants, then one slot for each operation
-on at most two earlier slots. The forward pass stores each result with its two partial derivatives, and
-the backward pass multiplies these together into the gradient.
+on at most two earlier slots. The forward pass stores each result, and the backward pass carries the
+density's derivative in each slot down to the position.
 """
 
 from __future__ import annotations
@@ -37,12 +37,6 @@ def _digamma(x: float) -> float:
 @numba.njit(inline="always", error_model="numpy")
 def _apply(code: int, x: float, y: float, tables: Floats) -> tuple[float, float, float]:
     """Return an operation's result and its derivatives in x and y."""
-    if code == ADD:
-        return x + y, 1.0, 1.0
-    if code == SUB:
-        return x - y, 1.0, -1.0
-    if code == MUL:
-        return x * y, y, x
     if code == DIV:
         inverse = 1 / y
         return x * inverse, inverse, -x * inverse * inverse
@@ -99,24 +93,61 @@ def _apply(code: int, x: float, y: float, tables: Floats) -> tuple[float, float,
 
 
 @_compiled
-def _forward(steps: Any, tables: Floats, first: int, slots: Floats, slopes: Floats) -> None:
-    for k in range(len(slopes)):
-        x, y = slots[steps[k, 1]], slots[steps[k, 2]]
-        slots[np.uint64(first + k)], slopes[k, 0], slopes[k, 1] = _apply(steps[k, 0], x, y, tables)
+def _forward(runs: Any, operands: Any, tables: Floats, first: int, slots: Floats, slopes: Floats) -> None:
+    # A run is a stretch of one operation. The commonest have loops of their own, and store no slopes.
+    out = slots[first:]
+    for r in range(len(runs)):
+        code, span = runs[r, 0], range(np.uint64(runs[r, 1]), np.uint64(runs[r, 2]))
+        if code == ADD:
+            for k in span:
+                out[k] = slots[operands[k, 0]] + slots[operands[k, 1]]
+        elif code == SUB:
+            for k in span:
+                out[k] = slots[operands[k, 0]] - slots[operands[k, 1]]
+        elif code == MUL:
+            for k in span:
+                out[k] = slots[operands[k, 0]] * slots[operands[k, 1]]
+        else:
+            for k in span:
+                out[k], slopes[k, 0], slopes[k, 1] = _apply(code, slots[operands[k, 0]], slots[operands[k, 1]], tables)
 
 
 @_compiled
-def evaluate(steps: Any, constants: Floats, tables: Floats, positions: Floats, wanted: Any) -> Floats:
-    """Run the whole tape at each row of positions, and return the wanted slots."""
+def _backward(runs: Any, operands: Any, first: int, slots: Floats, slopes: Floats, weights: Floats) -> None:
+    own = weights[first:]
+    for r in range(len(runs) - 1, -1, -1):
+        code, varies = runs[r, 0], runs[r, 3]
+        for signed in range(np.int64(runs[r, 2]) - 1, np.int64(runs[r, 1]) - 1, -1):
+            k = np.uint64(signed)
+            weight, x, y = own[k], operands[k, 0], operands[k, 1]
+            if weight == 0:  # A branch not taken may have NaN slopes.
+                continue
+            if code == ADD:
+                by_x, by_y = weight, weight
+            elif code == SUB:
+                by_x, by_y = weight, -weight
+            elif code == MUL:
+                by_x, by_y = weight * slots[y], weight * slots[x]
+            else:
+                by_x, by_y = weight * slopes[k, 0], weight * slopes[k, 1]
+            if varies & 1:
+                weights[x] += by_x
+            if varies & 2:
+                weights[y] += by_y
+
+
+@_compiled
+def evaluate(runs: Any, operands: Any, constants: Floats, tables: Floats, positions: Floats, wanted: Any) -> Floats:
+    """Run the tape forward at each row of positions, and return the wanted slots."""
     size = positions.shape[1]
-    slots, slopes = np.empty(size + len(constants) + len(steps)), np.empty((len(steps), 2))
+    slots, slopes = np.empty(size + len(constants) + len(operands)), np.empty((len(operands), 2))
     out = np.empty((len(positions), len(wanted)))
     for k in range(len(constants)):
         slots[size + k] = constants[k]
     for row in range(len(positions)):
         for k in range(size):
             slots[k] = positions[row, k]
-        _forward(steps, tables, size + len(constants), slots, slopes)
+        _forward(runs, operands, tables, size + len(constants), slots, slopes)
         for k in range(len(wanted)):
             out[row, k] = slots[wanted[k]]
     return out
@@ -146,33 +177,28 @@ def _pointer(_context: Any, address: Any) -> Any:
 def log_density(size: int, position: Any, gradient: Any, density: Any, user_data: Any) -> int:
     """Write the log density and its gradient, as nutpie asks; a positive status marks a divergence.
 
-    ``user_data`` holds the address and length of the steps, the constants and the tables. The last
-    step's result is the log density.
+    ``user_data`` holds the address and length of the runs, the operands, the constants and the tables.
+    The last operation's result is the log density.
     """
-    header = numba.carray(user_data, 6, np.int64)
-    steps = numba.carray(_pointer(header[0]), (header[1], 3), np.uint32)
-    constants = numba.carray(_pointer(header[2]), header[3], np.float64)
-    tables = numba.carray(_pointer(header[4]), header[5], np.float64)
+    header = numba.carray(user_data, 8, np.int64)
+    runs = numba.carray(_pointer(header[0]), (header[1], 4), np.uint32)
+    operands = numba.carray(_pointer(header[2]), (header[3], 2), np.uint32)
+    constants = numba.carray(_pointer(header[4]), header[5], np.float64)
+    tables = numba.carray(_pointer(header[6]), header[7], np.float64)
     first = size + len(constants)
-    slots, slopes = np.empty(first + len(steps)), np.empty((len(steps), 2))
+    slots, weights = np.empty(first + len(operands)), np.zeros(first + len(operands))
+    slopes = np.empty((len(operands), 2))
     for k in range(size):
         slots[k] = position[k]
     for k in range(len(constants)):
         slots[size + k] = constants[k]
-    _forward(steps, tables, first, slots, slopes)
+    _forward(runs, operands, tables, first, slots, slopes)
     density[0] = check = slots[-1]
-
-    for k in range(len(slots)):  # From here each slot holds the density's derivative in it.
-        slots[k] = 0.0
-    slots[-1] = 1.0
-    for k in range(len(steps) - 1, -1, -1):
-        weight = slots[np.uint64(first + k)]
-        if weight != 0:  # A branch not taken may have NaN slopes.
-            slots[steps[np.uint64(k), 1]] += weight * slopes[np.uint64(k), 0]
-            slots[steps[np.uint64(k), 2]] += weight * slopes[np.uint64(k), 1]
+    weights[-1] = 1.0
+    _backward(runs, operands, first, slots, slopes, weights)
     for k in range(size):
-        gradient[k] = slots[k]
-        check += slots[k]
+        gradient[k] = weights[k]
+        check += weights[k]
     return 0 if math.isfinite(check) else 3
 
 

@@ -58,12 +58,12 @@ class Recorder:
             return Slots(left)
         if code in (machine.ADD, machine.MUL) and not isinstance(x, Slots) and np.all(x == _NEUTRAL[code]):
             return Slots(right)
-        # An operand that is broadcast, or an operation met before, is computed once.
-        once = tuple(slice(None) if a or b else slice(1) for a, b in zip(left.strides, right.strides, strict=True))
-        key = code, left[once].shape, left[once].tobytes(), right[once].tobytes()
+        # Operands that repeat, by broadcasting or indexing, and operations met before are computed once.
+        pairs, places = np.unique(left.ravel() << 32 | right.ravel(), return_inverse=True)
+        key = code, pairs.tobytes()
         if key not in self._seen:
-            self._seen[key] = self._new(code, left[once], right[once])
-        return Slots(np.broadcast_to(self._seen[key].at, left.shape))
+            self._seen[key] = self._new(code, pairs >> 32, pairs & 0xFFFFFFFF)
+        return Slots(self._seen[key].at[places].reshape(left.shape))
 
     def accumulate(self, code: int, x: Slots, axis: int) -> Slots:
         """Record running results along an axis."""
@@ -96,8 +96,13 @@ class Recorder:
         constant, step = np.flatnonzero(live & (rows[:, 0] < 0)), np.flatnonzero(live & (rows[:, 0] >= 0))
         order, renumbered = np.concatenate([np.arange(self._size), constant, step]), np.zeros(len(rows), np.uint32)
         renumbered[order] = np.arange(len(order))
-        steps = np.column_stack([rows[step, 0].astype(np.uint32), renumbered[rows[step, 1:]]])
-        return _Program(np.ascontiguousarray(steps), values[constant], renumbered[ends])
+        codes, operands = rows[step, 0], np.ascontiguousarray(renumbered[rows[step, 1:]])
+        varies = ((operands < self._size) | (operands >= self._size + len(constant))) @ np.array([1, 2])
+        starts = np.flatnonzero(np.diff(4 * codes + varies, prepend=-1))
+        runs = np.column_stack(
+            [codes[starts], starts, np.append(starts[1:], len(codes))[: len(starts)], varies[starts]]
+        )
+        return _Program(runs.astype(np.uint32), operands, values[constant], renumbered[ends])
 
     def _new(self, code: int, x: Any, y: Any) -> Slots:
         rows = np.empty((x.size, 3), dtype=np.int64)
@@ -109,7 +114,10 @@ class Recorder:
 
 @dataclass(frozen=True, eq=False)
 class _Program:
-    steps: Any
+    """Runs of (code, start, stop, which operands vary), each operation's two slots, and the slots wanted."""
+
+    runs: Any
+    operands: Any
     constants: Floats
     ends: Any
 
@@ -121,7 +129,7 @@ class Tape:
         self, size: int, density: _Program, report: _Program, tables: Floats, shapes: Mapping[str, tuple[int, ...]]
     ) -> None:
         self.size, self._density, self._report, self._tables, self._shapes = size, density, report, tables, shapes
-        arrays = density.steps, density.constants, tables
+        arrays = density.runs, density.operands, density.constants, tables
         self.user_data = np.array([(array.ctypes.data, len(array)) for array in arrays], dtype=np.int64)
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:
@@ -134,7 +142,9 @@ class Tape:
     def variables(self, positions: Floats) -> dict[str, Floats]:
         """Evaluate the named variables at each row of unconstrained positions."""
         report = self._report
-        out = machine.evaluate(report.steps, report.constants, self._tables, np.array(positions), report.ends)
+        out = machine.evaluate(
+            report.runs, report.operands, report.constants, self._tables, np.array(positions), report.ends
+        )
         blocks = np.split(out, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])[:-1], axis=1)
         return {
             name: block.reshape(len(out), *shape).copy()

@@ -158,6 +158,8 @@ def _record(recorder: Recorder, node: Any, inputs: list[Any]) -> Any:
                 neutral = _EMPTY.get(code, float(code == m.MIN))
                 first = recorder.slots(np.full(first.at.sum(axis=axis).shape, neutral))
         return first
+    if name in ("Softmax", "LogSoftmax") and np.size(op.axis) == 1 and op.axis is not None:
+        return _softmax(recorder, first, int(np.ravel(op.axis)[0]), log=name == "LogSoftmax")
     if name == "CumOp":
         flat = Slots(first.at.ravel()) if op.axis is None else first
         return recorder.accumulate(m.ADD if op.mode == "add" else m.MUL, flat, op.axis or 0)
@@ -173,6 +175,15 @@ def _record(recorder: Recorder, node: Any, inputs: list[Any]) -> Any:
         if index.dtype != "bool" and node.outputs[0].ndim == index.ndim:
             return recorder.take(first, inputs[1])
     raise UnsupportedError(name)
+
+
+def _softmax(recorder: Recorder, x: Slots, axis: int, log: bool) -> Slots:
+    def overall(code: int, values: Slots) -> Slots:
+        return Slots(recorder.accumulate(code, values, axis).at.take([-1], axis=axis))
+
+    lowered = recorder.apply(m.SUB, x, overall(m.MAX, x))
+    logged = recorder.apply(m.SUB, lowered, recorder.apply(m.LOG, overall(m.ADD, recorder.apply(m.EXP, lowered))))
+    return logged if log else recorder.apply(m.EXP, logged)
 
 
 def _elementwise(recorder: Recorder, node: Any, inputs: list[Any]) -> Any:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayesreserve import bayesian, classical
+from bayesreserve import bayesian, classical, validation
 from bayesreserve.data import DataError
 from bayesreserve.method import Method
 
-DEFAULT_MODEL = "lognormal3"
+DEFAULT_MODEL = "dynamic"
 
-_EXPORTED = [getattr(package, name) for package in (bayesian, classical) for name in package.__all__]
+_EXPORTED = [getattr(package, name) for package in (bayesian, validation, classical) for name in package.__all__]
 MODELS: dict[str, type[Method]] = {
     each.name: each for each in _EXPORTED if isinstance(each, type) and issubclass(each, Method) and each.name
 }
@@ -18,6 +18,7 @@ MODELS: dict[str, type[Method]] = {
 
 def make_model(name: str, /, **settings: Any) -> Any:
     """Make the model of this name, refusing unknown names and settings as bad input."""
+    name = DEFAULT_MODEL if name == "default" else name
     if not isinstance(name, str) or name not in MODELS:
         raise DataError(f"There is no model {name!r}. The models are: {', '.join(MODELS)}.")
     try:

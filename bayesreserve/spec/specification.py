@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,15 @@ class Specification:
     def with_model(self, name: str | None) -> Specification:
         """Switch to another model, if one is named. It must take the same settings."""
         return self if name is None else replace(self, name=name)
+
+    def models(self, names: Sequence[str]) -> list[Any]:
+        """Make several models, giving each the settings that it takes. One that none takes is refused."""
+        taken = [make_model(name).settings().keys() for name in names]
+        unknown = {key: value for key, value in self.settings.items() if not any(key in keys for keys in taken)}
+        return [
+            make_model(name, **{key: value for key, value in self.settings.items() if key in keys}, **unknown)
+            for name, keys in zip(names, taken, strict=True)
+        ]
 
     def model(self) -> Any:
         """Make the model."""
