@@ -138,7 +138,7 @@ def predict(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Predictio
 
 def _shares(draws: Draws, cells: Cells) -> Floats:
     logs, pace = np.log(np.cumsum(draws["pattern"], axis=1)), draws["pace"][:, cells.origin]
-    return np.exp(pace * logs[:, cells.age]) - np.exp(pace * logs[:, cells.age - 1]) * (cells.age > 0)
+    return np.asarray(np.exp(pace * logs[:, cells.age]) - np.exp(pace * logs[:, cells.age - 1]) * (cells.age > 0))
 
 
 def _parameters(draws: Draws, inputs: Inputs) -> dict[str, tuple[tuple[str, ...], Floats]]:
@@ -181,7 +181,7 @@ def _extended(
     (n_origins, n_ages), kept = timeline.shape, np.exp(-draws["decay"] * timeline.development_grain.years)[:, None]
     cells = Cells(np.repeat(np.arange(n_origins), ages), np.tile(np.arange(ages), n_origins) + n_ages)
     last = _shares(draws, Cells(np.arange(n_origins), np.full(n_origins, n_ages - 1)))
-    decayed = kept ** np.arange(1, ages + 1)
+    decayed = kept ** np.arange(1.0, ages + 1)
     decayed[:, -1:] /= 1 - kept
     size = (draws["level"] * last * factor * inputs.extra["size"])[:, cells.origin]
     mean = size * decayed[:, cells.age - n_ages] * calendar[:, timeline.steps_of(cells)]

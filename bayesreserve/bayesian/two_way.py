@@ -27,7 +27,8 @@ def inputs(setup: Setup) -> Inputs:
     if not used.any(axis=0).all():
         where = timeline.name_ages(~used.any(axis=0))
         notes.append(f"With no cell to fit, a payment at {where} is taken to be like one at the age before.")
-    arrays = ultimate_arrays(setup.prior, scale) | {"pooled": ~setup.prior.judged & (setup.rows != "vague")}
+    arrays = ultimate_arrays(setup.prior, scale)
+    arrays["pooled"] = ~setup.prior.judged & (setup.rows != "vague")
     arrays["log_sigma"], shifts = sigma_table(setup.sigma), np.zeros(1)
     if setup.shifted:
         floor = -float(triangle.increments[used].min(initial=0))

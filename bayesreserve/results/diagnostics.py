@@ -106,7 +106,7 @@ def r_hats(by_chain: Floats) -> Floats:
     scores, worst = ndtri((np.arange(split.shape[1]) + 5 / 8) / (split.shape[1] + 1 / 4)), np.zeros(count)
     ordered = np.sort(split, axis=1)
     for values in (split, np.abs(split - ordered[:, [chains * half - 1, chains * half]].mean(axis=1, keepdims=True))):
-        ranked = np.empty(split.shape)
+        ranked: Floats = np.empty(split.shape)
         np.put_along_axis(ranked, values.argsort(axis=1), scores, axis=1)
         ranked = ranked.reshape(count, 2 * chains, half)
         between, within = ranked.mean(axis=2).var(axis=1, ddof=1), ranked.var(axis=2, ddof=1).mean(axis=1)

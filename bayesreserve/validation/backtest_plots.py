@@ -22,7 +22,8 @@ def overview(test: Backtest) -> Figure:
     figure, (totals, scatter, paths) = canvas("Back-test, best first", 1, 3, (12.5, 4), converged=test.converged)
     for row, (label, colour) in enumerate(zip(table.index, cycle(PALETTE))):
         if (draws := test.total(label)) is not None:
-            totals.hlines([row, row], *np.quantile(draws, [[0.05, 0.25], [0.95, 0.75]]), colour, linewidths=[1.4, 6])
+            lows, highs = np.quantile(draws, [[0.05, 0.25], [0.95, 0.75]])
+            totals.hlines([row, row], lows, highs, colour, linewidths=[1.4, 6])
         totals.plot(table.loc[label, "expected"], row, "o", color=colour, markerfacecolor="white")
         mine = cells.xs(label)
         scatter.plot(mine["expected"], mine["actual"], "o", color=colour, alpha=0.65, markersize=4)
