@@ -1,0 +1,64 @@
+"""Weights that experts earn on questions whose answers the triangle holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesreserve.data import Claims, DataError, Triangle, as_claims, listing
+from bayesreserve.elicitation.questions import Question
+from bayesreserve.priors import Judgement
+from bayesreserve.validation.holdout import Holdout
+from bayesreserve.validation.scores import crps
+
+_CHANCES = (np.arange(200) + 0.5) / 200
+
+
+def calibration_questions(data: Claims | Triangle, count: int = 4) -> dict[Question, float]:
+    """Draw questions from the latest diagonal, youngest origins first, each with its true answer.
+
+    Show the experts only the triangle before that diagonal.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> {question.key: truth for question, truth in calibration_questions(br.datasets.load("raa"), 2).items()}
+    {'calibration[1989]': 2262.0, 'calibration[1988]': 6165.0}
+    """
+    claims = as_claims(data)
+    held, timeline = Holdout.latest(claims, 1), claims.timeline
+    if not 1 <= count <= len(held.actual):
+        raise DataError(f"The latest diagonal gives from 1 to {len(held.actual)} calibration questions, not {count}.")
+    asked, period = {}, timeline.period_label(timeline.latest)
+    for row, truth in list(zip(held.cells.origin, held.actual, strict=True))[: -count - 1 : -1]:
+        origin = timeline.origins[row]
+        text = f"Calibration: how much was paid on origin {origin} during period {period}, which the table leaves out?"
+        subject = f"the hidden payment on origin {origin}"
+        asked[Question(f"calibration[{origin}]", subject, text, "", "normal", (-np.inf, np.inf))] = float(truth)
+    return asked
+
+
+def earned_weights(
+    answers: Mapping[str, Mapping[str, Judgement]], truths: Mapping[Question, float]
+) -> dict[str, float]:
+    """Weigh experts in inverse proportion to their CRPS, which rewards being both close and honest about doubt.
+
+    Each question's scores are divided by their mean over the experts, so that large amounts do not dominate.
+
+    Parameters
+    ----------
+    answers
+        Each expert's judgements, by the question's key.
+    truths
+        From `calibration_questions`.
+    """
+    if missing := [name for name, said in answers.items() if any(question.key not in said for question in truths)]:
+        raise DataError(f"Weights are earned on all the calibration questions. Still to answer: {listing(missing)}.")
+    if not truths or not answers:
+        raise DataError("Earned weights need calibration questions, and experts who have answered them.")
+    scores = np.array(
+        [[crps(q.curve(said[q.key]).quantile(_CHANCES), truth) for q, truth in truths.items()] for said in answers.values()]
+    )
+    merit = 1 / np.maximum((scores / np.maximum(scores.mean(axis=0), 1e-300)).mean(axis=1), 1e-9)
+    return dict(zip(answers, (merit / merit.sum()).tolist(), strict=True))
