@@ -1,0 +1,89 @@
+"""A self-contained HTML page from a template. Every value is escaped unless made by a helper here."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Mapping
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesreserve._version import __version__
+from bayesreserve.reporting.styles import Kind, column_styles, headings, labelled_rows
+from bayesreserve.results.files import replacing
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+    from markupsafe import Markup
+    from matplotlib.figure import Figure
+
+
+def render(template: str, *, package: str | None = None, **values: Any) -> str:
+    """Fill a template that extends "base.html".
+
+    Parameters
+    ----------
+    template
+        A file in this package's ``templates`` folder, or in that of ``package``.
+    values
+        The template's variables. The base takes ``title``, and optionally ``subtitle`` and ``alerts``, a list
+        of warnings that head the page. Templates can call `table` and `figure`.
+    """
+    return _environment(package).get_template(template).render({"subtitle": "", "alerts": (), **values})
+
+
+def write_page(path: str | Path, template: str, *, package: str | None = None, **values: Any) -> None:
+    """Write a page whole or not at all. Takes the arguments of `render`."""
+    text = render(template, package=package, **values)
+    with replacing(Path(path)) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def table(frame: pd.DataFrame, kinds: Mapping[str, Kind] | Kind | None = None, verbatim: bool = False) -> Markup:
+    """Make an HTML table, less its empty columns. A last row labelled "Total" stands out.
+
+    Parameters
+    ----------
+    frame
+        The figures; the index heads the rows.
+    kinds
+        "amount", "percent", "ratio" or "plain", for all columns or by name.
+    verbatim
+        Whether the columns' names are the user's, and so are left as they are.
+    """
+    from markupsafe import Markup
+
+    shown = frame if verbatim or frame.empty else frame.dropna(axis=1, how="all")
+    styles = column_styles(shown, kinds)
+    rows = [
+        ([str(label) for label in labels], [style.text(value) for style, value in zip(styles, values, strict=True)])
+        for labels, values in labelled_rows(shown)
+    ]
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
+    heads, levels = headings(shown, verbatim), shown.index.nlevels
+    return Markup(render("table.html", levels=heads[:levels], columns=heads[levels:], rows=rows, numeric=numeric))
+
+
+def figure(plot: Figure, caption: str) -> Markup:
+    """Embed a figure as an image, with a caption that is also its text for screen readers."""
+    from markupsafe import Markup
+
+    image = BytesIO()
+    plot.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    markup = Markup('<figure><img alt="{0}" src="data:image/png;base64,{1}"><figcaption>{0}</figcaption></figure>')
+    return markup.format(caption, b64encode(image.getvalue()).decode())
+
+
+@cache
+def _environment(package: str | None) -> Environment:
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+    loader = ChoiceLoader([PackageLoader(name) for name in (package, "bayesreserve.reporting") if name])
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.globals.update(table=table, figure=figure, version=__version__)
+    return environment
