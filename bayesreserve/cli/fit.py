@@ -16,14 +16,11 @@ from bayesreserve.results.files import check_writable
 from bayesreserve.spec.benchmark import beside_chain_ladder
 
 
+@options.with_data_flags
 def fit(
     source: options.Source,
+    data: dict[str, Any],
     model: Annotated[str | None, typer.Option(metavar="NAME", help="See `bayesreserve models`.")] = None,
-    cumulative: options.Cumulative = None,
-    counts: options.Counts = None,
-    paid_counts: options.PaidCounts = None,
-    incurred: options.Incurred = None,
-    premium: options.Premium = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     draws: options.Draws = None,
@@ -31,14 +28,13 @@ def fit(
     save: Annotated[Path | None, typer.Option(metavar="FILE.nc", help="Save the whole fit.")] = None,
 ) -> None:
     """Fit a model and print the reserve by origin, with its range."""
-    files = {"counts": counts, "paid_counts": paid_counts, "incurred": incurred, "premium": premium}
-    spec = options.specification(source, settings, seed, draws, cumulative=cumulative, **files).with_model(model)
+    spec = options.specification(source, settings, seed, draws, **data).with_model(model)
     method = spec.model()
     if save:
         check_writable(save)
         if save.suffix != ".nc":
             raise DataError(f"--save writes NetCDF, so name a file that ends in .nc, not {save}.")
-    result = method.fit(spec.sources.read(), seed=spec.seed, draws=spec.draws)
+    result = method.fit(options.read_claims(spec), seed=spec.seed, draws=spec.draws)
     if save and not isinstance(result, Forecast):
         raise DataError(f"--save keeps draws, and {spec.name} has none. Use --json to keep its figures.")
     show(result, as_json)

@@ -1,7 +1,7 @@
 """Triangles, the claims data that groups them, and their time axes."""
 
 from bayesreserve.data.claims import Claims, as_claims
-from bayesreserve.data.errors import DataError, listing
+from bayesreserve.data.errors import DataError, DataWarning, listing
 from bayesreserve.data.grain import Grain
 from bayesreserve.data.timeline import Cells, Timeline
 from bayesreserve.data.triangle import Triangle
@@ -12,6 +12,7 @@ __all__ = [
     "Cells",
     "Claims",
     "DataError",
+    "DataWarning",
     "Floats",
     "Grain",
     "Ints",

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.data.errors import DataError, listing
-from bayesreserve.data.labels import as_labels
+from bayesreserve.data.errors import DataError, listing, naming
+from bayesreserve.data.labels import as_labels, origin_keys
+from bayesreserve.data.regrain import Regraining, step_at
 from bayesreserve.data.timeline import Timeline
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.data.types import Label
@@ -82,6 +84,20 @@ class Claims:
         rows = cut[self.measure].shape[0]
         return replace(self, premium=None if self.premium is None else np.asarray(self.premium)[:rows], **cut)
 
+    def as_of(self, when: date | Label) -> Claims:
+        """Return what was known at an earlier date or period; see `Triangle.as_of`."""
+        with naming(self.main.source):
+            return self.up_to(step_at(self.timeline, when))
+
+    def to_grain(self, origin: str, development: str | None = None, *, year_end: int | None = None) -> Claims:
+        """Add up every triangle, and the premium, to longer periods; see `Triangle.to_grain`."""
+        coarse = {name: each.to_grain(origin, development, year_end=year_end) for name, each in self.triangles.items()}
+        premium = None
+        if self.premium is not None:
+            rows = Regraining.of(self.timeline, origin, development, year_end).rows
+            premium = np.bincount(rows, np.asarray(self.premium)).tolist()
+        return replace(self, premium=premium, **coarse)
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Claims)
@@ -126,6 +142,11 @@ def _by_origin(premium: object, origins: tuple[Label, ...]) -> pd.Series:
         if len(set(labels)) < len(labels):
             raise DataError("The premium gives an origin twice. Keep one figure for each.")
         given = dict(zip(labels, series, strict=True))
+        if not all(str(origin) in given for origin in origins):  # "AY 2020" and 2020 are one origin.
+            respelled = dict(zip(origin_keys(origins), map(str, origins), strict=True))
+            keys = zip(origin_keys(list(series.index)), labels, strict=True)
+            renamed = [respelled.get(key, label) for key, label in keys]
+            given = dict(zip(renamed, series, strict=True)) if len(set(renamed)) == len(renamed) else given
         absent = [origin for origin in origins if str(origin) not in given]
         if absent:
             raise DataError(

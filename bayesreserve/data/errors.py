@@ -1,10 +1,26 @@
 """The error for bad data, and the wording that messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class DataError(ValueError):
     """Data that cannot be used as given. The message names the place, the cause and the way out."""
+
+
+class DataWarning(UserWarning):
+    """Data that were read as asked, though the numbers suggest otherwise."""
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the source's name before the message of any `DataError`."""
+    try:
+        yield
+    except DataError as error:
+        if not source or str(error).startswith(source):
+            raise
+        raise DataError(f"{source}: {error}") from None
 
 
 def listing(items: Iterable[object], limit: int = 6, separator: str = ", ") -> str:

@@ -1,128 +1,168 @@
-"""From the row and column labels of a wide table to its timeline."""
+"""What the labels of origins and of ages tell."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, timedelta
+from math import gcd
 from typing import NamedTuple
-
-import numpy as np
 
 from bayesreserve.data.errors import DataError, listing
 from bayesreserve.data.grain import Grain
-from bayesreserve.data.timeline import FISCAL_YEAR, Timeline
-from bayesreserve.data.types import Bools, Ints, Label
+from bayesreserve.data.hints import Hints
+from bayesreserve.data.limits import FIRST_YEAR, LAST_YEAR, check_periods
+from bayesreserve.data.periods import Span, month_end, month_of, month_start, period_name, read_spans, text_of
+from bayesreserve.data.types import Label
 
-_YEAR = re.compile(r"[A-Za-z ]*(\d{4})")
-_PART_OF_YEAR = re.compile(r"(\d{4})[ -]?([QHM-])(\d{1,2})", re.IGNORECASE)
-_PART_GRAIN = {"Q": Grain.QUARTER, "H": Grain.HALF_YEAR, "M": Grain.MONTH, "-": Grain.MONTH}
-_AGE = re.compile(r"\D*?(\d+)\D*")
+_NUMBERED = re.compile(r"([^\d-]*|[^\d]+-)(\d{1,9})(?:[.,]0+)?(\D*)")
+_TOTAL = re.compile(r"(grand |sub-?|column |row )?(totals?|sum|summe|gesamt|totaal|totale|all)\b.*", re.IGNORECASE)
 
 
-class _Origins(NamedTuple):
-    """What origin labels tell: their positions in periods, and perhaps a grain and a first day."""
+class Origins(NamedTuple):
+    """Origin labels, with their positions in periods from the oldest.
 
+    ``month`` is the month in which the oldest starts. For fiscal years with no stated year-end it only serves
+    to line the origins up with other fiscal years, and ``start`` is None.
+    """
+
+    labels: list[Label]
     positions: list[int]
-    grain: Grain | None = None
+    grain: Grain
     start: date | None = None
+    month: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def label_at(self, position: int) -> Label:
+        """Label an origin that the source skips."""
+        first = self.labels[self.positions.index(0)]
+        if self.grain == Grain.DAY and self.start:
+            return (self.start + timedelta(days=position)).isoformat()
+        if isinstance(first, int) and (self.grain == Grain.YEAR or self.month is None):
+            return first + position
+        if self.month is None:
+            return re.sub(r"\d+", lambda number: str(int(number[0]) + position), str(first))
+        return period_name(self.month + position * self.grain.months, self.grain)
 
 
 def as_labels(raw: Iterable[object]) -> list[Label]:
     """Keep labels as whole numbers if all of them are, and as text otherwise."""
-    texts = [str(label).strip() for label in raw]
+    texts = [text_of(label) for label in raw]
     if all(re.fullmatch(r"-?\d{1,9}(\.0+)?", text) for text in texts):
         return [int(float(text)) for text in texts]
     return list(texts)
 
 
-def infer_timeline(
-    origins: Sequence[Label],
-    ages: Sequence[Label],
-    known: Bools,
-    origin_grain: Grain | None,
-    development_grain: Grain | None,
-) -> tuple[Timeline, Ints, list[str]]:
-    """Work out the timeline, the order that puts the oldest origin first, and what was assumed."""
-    for noun, labels in (("Origin", origins), ("Age", ages)):
-        repeated = [label for label, count in Counter(labels).items() if count > 1]
-        if repeated:
-            raise DataError(f"{noun} {listing(repeated)} is given twice. Keep one of each.")
-    parsed = _parse_origins(origins)
-    order = np.argsort(parsed.positions).astype(np.int64)
-    positions = np.array(parsed.positions)[order] - min(parsed.positions)
-    last_known = np.where(known, np.arange(len(ages)), -1).max(axis=1)[order]
-
-    notes = []
-    if origin_grain and parsed.grain and origin_grain != parsed.grain:
-        raise DataError(f"The origins are labelled by {parsed.grain}, but origin_grain is {origin_grain}.")
-    if not (origin_grain or parsed.grain):
-        notes.append("The origins carry no dates, so each is taken as a year. If not, give origin_grain.")
-    origin_grain = origin_grain or parsed.grain or Grain.YEAR
-
-    first, spacing = _parse_ages(ages)
-    in_months = Grain.of_months(spacing) if spacing > 1 else None
-    if spacing > 1 and in_months is None:
-        raise DataError(f"Ages {listing(ages)} are neither lags (1, 2, 3) nor months (12, 24, 36).")
-    if first > spacing or (in_months and first == 0):
-        raise DataError(
-            f"The ages start at {ages[0]} and rise by {spacing}, so the first column is not the first "
-            "development period. Label the columns by lag (1, 2, 3) or in months (12, 24, 36)."
-        )
-    grain = development_grain or in_months or _staircase_grain(positions, last_known, len(ages), origin_grain)
-    if grain != origin_grain and (not grain.months or not origin_grain.months or grain.years > origin_grain.years):
-        raise DataError(f"Development by {grain} does not fit origins by {origin_grain}.")
-    offsets = positions * (origin_grain.months // grain.months if grain.months else 1)
-    timeline = Timeline(
-        origins=tuple(origins[k] for k in order),
-        ages=tuple(ages),
-        origin_grain=origin_grain,
-        development_grain=grain,
-        offsets=tuple(offsets.tolist()),
-        latest=int((offsets + last_known)[last_known >= 0].max()),
-        first_months=first if in_months and first < spacing else None,
-        start=parsed.start,
-    )
-    return timeline, order, notes
+def is_total(label: object) -> bool:
+    """Tell whether a label marks a row or column of totals."""
+    return bool(_TOTAL.fullmatch(text_of(label)))
 
 
-def _parse_origins(labels: Sequence[Label]) -> _Origins:
-    texts = [str(label) for label in labels]
-    fiscal = [m for m in map(FISCAL_YEAR.search, texts) if m and int(m[3]) % 100 == (int(m[1]) + 1) % 100]
-    if len(fiscal) == len(texts):
-        return _Origins([int(m[1]) for m in fiscal], Grain.YEAR)
-    years = [int(m[1]) for m in map(_YEAR.fullmatch, texts) if m and 1800 <= int(m[1]) <= 2200]
-    if len(years) == len(texts):
-        return _Origins(years, Grain.YEAR, date(min(years), 1, 1))
-    parts = [m for m in map(_PART_OF_YEAR.fullmatch, texts) if m]
-    if len(parts) == len(texts):
-        grain = _PART_GRAIN[parts[0][2].upper()]
-        months = [int(m[1]) * 12 + (int(m[3]) - 1) * grain.months for m in parts]
-        year, month = divmod(min(months), 12)
-        return _Origins([m // grain.months for m in months], grain, date(year, month + 1, 1))
-    numbers = [label for label in labels if isinstance(label, int)]
-    return _Origins(numbers if len(numbers) == len(texts) else list(range(len(texts))))
+def numbered(label: object) -> tuple[int, str] | None:
+    """Split a label such as '12 mths' into its one whole number and the words around it."""
+    match = _NUMBERED.fullmatch(text_of(label).lower())
+    if match is None:
+        return None
+    return int(match[2]), re.sub(r"^(st|nd|rd|th)\b|s\b|[\W_]", "", match[1] + match[3])
 
 
-def _parse_ages(labels: Sequence[Label]) -> tuple[int, int]:
-    """Return the first age and the gap between ages."""
-    numbers = []
-    for label in labels:
-        match = _AGE.fullmatch(str(label))
-        if match is None:
-            raise DataError(f"Column {label!r} is not an age. Keep only the development columns.")
-        numbers.append(int(match[1]))
-    gaps = set(np.diff(numbers).tolist()) or {max(numbers[0], 1)}
-    if len(gaps) > 1 or min(gaps) < 1:
-        raise DataError(f"Ages {listing(labels, 12)} do not rise in even steps. Give every age a column.")
-    return numbers[0], gaps.pop()
+def check_distinct(noun: str, labels: Sequence[object], keys: Sequence[object]) -> None:
+    """Refuse two labels that mean the same."""
+    counts = Counter(keys)
+    repeated = dict.fromkeys(str(label) for label, key in zip(labels, keys, strict=True) if counts[key] > 1)
+    if repeated:
+        raise DataError(f"{noun} {listing(repeated)} is given twice. Keep one of each.")
 
 
-def _staircase_grain(positions: Ints, last_known: Ints, n_ages: int, origin_grain: Grain) -> Grain:
-    """Read the length of a lag from how many of them each origin lacks against the one before."""
-    open_rows = (last_known >= 0) & (last_known < n_ages - 1)
-    drops = -np.diff(last_known[open_rows]) / np.diff(positions[open_rows])
-    if drops.size and drops[0] > 1 and np.all(drops == drops[0]):
-        return Grain.of_months(origin_grain.months / drops[0]) or origin_grain
-    return origin_grain
+def origin_keys(labels: Sequence[object]) -> list[object]:
+    """Return for each origin a key that is the same however its label is spelled."""
+    try:
+        origins = read_origins([label for label in labels if not is_total(label)], Hints())
+    except DataError:
+        return [text_of(label) for label in labels]
+    if origins.month is None:
+        return [text_of(label) for label in labels]
+    keys = iter((origins.month + position * origins.grain.months, origins.grain) for position in origins.positions)
+    return [text_of(label) if is_total(label) else next(keys) for label in labels]
+
+
+def read_origins(raw: Sequence[object], hints: Hints) -> Origins:
+    """Work out the grain and the order of the origins. Two labels may share a position."""
+    labels = as_labels(raw)
+    if not labels or "" in labels:
+        raise DataError("A row has no origin. Give each row its origin, or remove it.")
+    spans = read_spans(labels, hints.day_first)
+    dated = [span for span in spans if span]
+    if not dated or (len(dated) < len(spans) / 2 and 1 in labels):
+        origins = _undated(labels, hints)
+    else:
+        usual = Counter(span and span[1:] for span in dated).most_common(1)[0][0]
+        for label, span in zip(labels, spans, strict=True):
+            if span is None or span[1:] != usual:
+                like = next(each for each, other in zip(labels, spans, strict=True) if other and other[1:] == usual)
+                raise DataError(
+                    f"Origin {label!r} is not a single period like {like}, in the years {FIRST_YEAR} to "
+                    f"{LAST_YEAR}. Correct it, or remove its row."
+                )
+        origins = (_from_days if dated[0].grain == Grain.DAY else _from_periods)(labels, dated, hints)
+    check_periods(max(origins.positions) + 1, "origins")
+    return origins
+
+
+def first_month(span: Span, year_end: int | None) -> int:
+    """Return the month in which a period starts. A plain year is the financial year that ends in it."""
+    month = month_of(span.first)
+    if span.fiscal:
+        return month + ((year_end or 6) % 12)
+    return month + (year_end or 12) - 12 if span.grain == Grain.YEAR else month
+
+
+def _undated(labels: list[Label], hints: Hints) -> Origins:
+    parts = [(label, "") if isinstance(label, int) else numbered(label) for label in labels]
+    numbers = [part[0] for part in parts if part]
+    if len(numbers) < len(labels):
+        if len(numbers) > len(labels) / 2:
+            raise DataError(f"Origin {labels[parts.index(None)]!r} is not numbered like the others. Correct it.")
+        numbers = [labels.index(label) for label in labels]
+    note = "The origins carry no dates, so each is taken as a year. If not, give origin_grain."
+    positions = [number - min(numbers) for number in numbers]
+    return Origins(labels, positions, hints.origin_grain or Grain.YEAR, notes=() if hints.origin_grain else (note,))
+
+
+def _from_periods(labels: list[Label], spans: list[Span], hints: Hints) -> Origins:
+    grain, fiscal, notes = spans[0].grain, spans[0].fiscal, []
+    months = [first_month(span, hints.year_end) for span in spans]
+    first = min(months)
+    spacing = gcd(*(month - first for month in months))
+    if grain == Grain.MONTH and (len(months) > 2 or hints.origin_grain) and (wider := Grain.of_months(spacing)):
+        grain = wider
+        if spacing > 1 and (first + 1 - (hints.year_end or 12)) % spacing == 0:  # Named by their last months.
+            months, first = [month - spacing + 1 for month in months], first - spacing + 1
+        parts = {month % 12 for month in months}
+        if spacing == 1 and max(months) - first > 12 and parts in ({0, 1}, {0, 1, 2, 3}) and len(months) > len(parts):
+            raise DataError(
+                f"Origins {listing(labels)} may number months, or parts of a year. Write them as 2024Q1 or 2024H1."
+            )
+    elif grain == Grain.YEAR and not fiscal and first % 12:
+        notes.append(f"Origin {labels[0]} is taken as the year that ends on {month_end(months[0] + 11)}.")
+    start = None if fiscal and not hints.year_end else month_start(first)
+    return Origins(labels, [(month - first) // grain.months for month in months], grain, start, first, tuple(notes))
+
+
+def _from_days(labels: list[Label], spans: list[Span], hints: Hints) -> Origins:
+    days = [span.first for span in spans]
+    months = [month_of(day) for day in days]
+    ends = all(day == month_end(month) for day, month in zip(days, months, strict=True))
+    if hints.origin_grain == Grain.DAY or not (ends or all(day.day == 1 for day in days)):
+        start = min(days)
+        if len(days) > 1 and len(set(months)) == len(set(days)) and hints.origin_grain != Grain.DAY:
+            raise DataError(f"Origins {listing(labels)} are neither the first nor the last days of their periods.")
+        return Origins([day.isoformat() for day in days], [(day - start).days for day in days], Grain.DAY, start)
+    spacing = gcd(*(month - min(months) for month in months))
+    grain = Grain.of_months(gcd(spacing, 12)) if spacing else hints.origin_grain
+    grain = grain or Grain.YEAR
+    months = [month - grain.months + 1 for month in months] if ends else months
+    first = min(months)
+    positions = [(month - first) // grain.months for month in months]
+    return Origins([period_name(month, grain) for month in months], positions, grain, month_start(first), first)

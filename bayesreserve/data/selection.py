@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreserve.data.claims import Claims
 from bayesreserve.data.errors import listing
+from bayesreserve.data.limits import MAX_SAMPLED_PERIODS
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.data.types import Bools, Floats, Label
 
@@ -18,7 +19,8 @@ def check_projectable(claims: Claims) -> list[str]:
     if timeline.cut_short:
         raise triangle.error(
             f"The latest diagonal is a part period, valued at {timeline.cut_short}, so it is not comparable "
-            "with the others. Use a finer development grain, or the triangle at the last full period."
+            "with the others. Give a triangle whose diagonals all end in that month (ages such as 6, 18, 30), "
+            "or go back to the last full period with as_of (--as-of). If the year ends then, give year_end."
         )
     unborn = timeline.latest_age < 0
     if unborn.any():
@@ -47,6 +49,16 @@ def check_projectable(claims: Claims) -> list[str]:
             f"{timeline.origin_grain}, so its reserve includes claims that have not yet occurred."
         )
     return notes
+
+
+def check_samplable(claims: Claims) -> None:
+    """Refuse a triangle too large for a Bayesian fit."""
+    rows, columns = claims.timeline.shape
+    if max(rows, columns) > MAX_SAMPLED_PERIODS:
+        raise claims.main.error(
+            f"The triangle has {rows:,} origins and {columns:,} ages, and a Bayesian fit takes up to "
+            f"{MAX_SAMPLED_PERIODS} of each. Use a coarser grain, with to_grain or --origin-grain."
+        )
 
 
 def excluded_cells(

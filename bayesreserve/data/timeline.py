@@ -47,7 +47,7 @@ class Timeline:
     latest
         The step of the latest diagonal. Later cells are future.
     first_months
-        The length of the first development period, where it is shorter than the others (ages 6, 18, 30).
+        The length of the first development period, where it differs from the others (ages 6, 18, 30).
     start
         The first day of the first origin, where the labels tell it.
     cut_short
@@ -123,7 +123,7 @@ class Timeline:
             if fiscal and grain == Grain.YEAR and int(fiscal[3]) % 100 == (int(fiscal[1]) + 1) % 100:
                 year = int(fiscal[1]) + step
                 return f"{year}{fiscal[2]}{str(year + 1)[-len(fiscal[3]) :]}"
-            if isinstance(first, int) and (self.start is None or grain == Grain.YEAR):
+            if isinstance(first, int) and (self.start is None or (grain == Grain.YEAR and first < 10_000)):
                 return first + step
         end = self.period_end(step)
         if end is None:

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.data.errors import DataError
-from bayesreserve.data.grain import Grain
-from bayesreserve.data.labels import as_labels, infer_timeline
+from bayesreserve.data import exchange
+from bayesreserve.data.errors import DataError, naming
+from bayesreserve.data.evidence import settle_cumulative, settle_valuation
+from bayesreserve.data.frames import frame_parts, lay_out
+from bayesreserve.data.hints import Hints
+from bayesreserve.data.regrain import Regraining, step_at
 from bayesreserve.data.timeline import Timeline
 from bayesreserve.data.types import Bools, Floats, Label
 
@@ -55,6 +60,8 @@ class Triangle:
         cumulative: bool,
         origin_grain: str | None = None,
         development_grain: str | None = None,
+        year_end: int | None = None,
+        valuation: date | Label | None = None,
         source: str = "",
     ) -> Triangle:
         """Make a triangle from a table with a row per origin and a column per age.
@@ -62,12 +69,18 @@ class Triangle:
         Parameters
         ----------
         wide
-            Origins in the index, ages in the columns, as lags (1, 2, 3) or months (12, 24, 36).
-            An empty cell is future if it follows the latest diagonal, and missing otherwise.
+            Origins in the index, ages in the columns, as lags (1, 2, 3), months (12, 24, 36) or valuation
+            dates. An empty cell is future if it follows the latest diagonal, and missing otherwise. Zeros that
+            fill the future, and a Total row or column, are left out with a note.
         cumulative
             Whether the values are running totals.
         origin_grain, development_grain
-            "year", "half-year", "quarter" or "month", where the labels do not tell.
+            "year", "half-year", "quarter", "month" or "day". Where the labels tell a shorter period, the
+            triangle is added up to this one.
+        year_end
+            The month in which the financial year ends, from 1 to 12.
+        valuation
+            The date or period that the data run to, where the table does not show it.
         source
             A name for the data in messages.
 
@@ -77,18 +90,36 @@ class Triangle:
         >>> Triangle.from_frame(wide, cumulative=True).incremental().loc[2023].tolist()
         [100.0, 50.0]
         """
-        try:
-            values = _numbers(wide)
-            timeline, order, notes = infer_timeline(
-                as_labels(wide.index),
-                as_labels(wide.columns),
-                ~np.isnan(values),
-                Grain.parse(origin_grain) if origin_grain else None,
-                Grain.parse(development_grain) if development_grain else None,
-            )
-        except DataError as error:
-            raise DataError(f"{source}: {error}" if source else str(error)) from None
-        return cls.from_values(timeline, values[order], cumulative=cumulative, source=source, notes=notes)
+        hints = Hints.of(origin_grain, development_grain, year_end, valuation)
+        with naming(source):
+            if not isinstance(cumulative, bool | np.bool_):
+                raise DataError(f"cumulative must be True or False, not {cumulative!r}.")
+            origins, columns, values, notes = frame_parts(wide)
+            timeline, values, placed = lay_out(origins, columns, values, hints)
+            notes += placed + settle_cumulative(timeline, values, cumulative, source)[1]
+            timeline, ended = settle_valuation(timeline, values, cumulative, hints.valuation)
+            triangle = cls.from_values(timeline, values, cumulative=cumulative, source=source, notes=notes + ended)
+            grains = hints.coarser_than(timeline)
+            return triangle.to_grain(*grains, year_end=hints.year_end) if grains else triangle
+
+    @classmethod
+    def from_chainladder(cls, triangle: Any) -> Triangle:
+        """Convert a chainladder-python ``Triangle`` of one index and one column.
+
+        That package stores zero as empty, so an empty past cell is read as zero, with a note.
+
+        Parameters
+        ----------
+        triangle
+            For one of many, select first, as in ``triangle.loc["Motor"]["paid"]``.
+        """
+        timeline, values, cumulative, notes = exchange.from_chainladder(triangle)
+        return cls.from_values(timeline, values, cumulative=cumulative, source="chainladder", notes=notes)
+
+    def to_chainladder(self) -> Any:
+        """Return a cumulative chainladder-python ``Triangle``. That package must be installed."""
+        with naming(self.source):
+            return exchange.to_chainladder(self.timeline, self.totals)
 
     @classmethod
     def from_values(
@@ -156,6 +187,48 @@ class Triangle:
         cut = np.s_[:rows, :columns]
         return replace(self, timeline=timeline, totals=self.totals[cut], increments=self.increments[cut])
 
+    def as_of(self, when: date | Label) -> Triangle:
+        """Return what was known at an earlier valuation.
+
+        Parameters
+        ----------
+        when
+            The last day of a development period, or a period's label such as 2022 or "2022Q3".
+
+        Examples
+        --------
+        >>> wide = pd.DataFrame({12: [100, 120], 24: [150, None]}, index=[2023, 2024])
+        >>> Triangle.from_frame(wide, cumulative=True).as_of("2023-12-31").to_date.tolist()
+        [100.0]
+        """
+        with naming(self.source):
+            return self.up_to(step_at(self.timeline, when))
+
+    def to_grain(self, origin: str, development: str | None = None, *, year_end: int | None = None) -> Triangle:
+        """Add up to longer periods, by calendar period, so that each new diagonal is a true valuation.
+
+        The new diagonals count back from the valuation: at 30 June, yearly ages are 6, 18, 30.
+
+        Parameters
+        ----------
+        origin, development
+            "year", "half-year", "quarter" or "month". The development grain defaults to the origins'.
+        year_end
+            The month in which the financial year ends, from 1 to 12.
+
+        Examples
+        --------
+        >>> wide = pd.DataFrame({6: [1, 2], 12: [4, None]}, index=["2024H1", "2024H2"])
+        >>> Triangle.from_frame(wide, cumulative=False).to_grain("year").cumulative().to_dict()
+        {12: {2024: 7.0}}
+        """
+        with naming(self.source):
+            plan = Regraining.of(self.timeline, origin, development, year_end)
+        if plan.new == self.timeline:
+            return self
+        totals, increments = plan.apply(self.totals, self.increments)
+        return Triangle(plan.new, totals, increments, self.source, (*self.notes, *plan.notes))
+
     def error(self, message: str) -> DataError:
         """Make an error that names this triangle's source."""
         return DataError(f"{self.source}: {message}" if self.source else message)
@@ -186,17 +259,3 @@ class Triangle:
 
     def _repr_html_(self) -> str:
         return str(self._shown().to_html(max_rows=30, max_cols=20))
-
-
-def _numbers(wide: pd.DataFrame) -> Floats:
-    if not isinstance(wide, pd.DataFrame):
-        raise DataError(f"Expected a DataFrame with a row per origin, not {type(wide).__name__}.")
-    values = wide.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    for i, j in np.argwhere(wide.notna().to_numpy() & ~np.isfinite(values)):
-        raise DataError(
-            f"Origin {wide.index[i]}, age {wide.columns[j]} holds {str(wide.iat[i, j])!r}, which is not a "
-            "finite number. Correct it, or leave the cell empty if it is unknown."
-        )
-    if np.isnan(values).all():
-        raise DataError("The table holds no numbers.")
-    return np.asarray(values, dtype=np.float64)

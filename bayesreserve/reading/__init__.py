@@ -1,5 +1,6 @@
-"""From files to triangles."""
+"""From files, pasted text and DataFrames to claims."""
 
-from bayesreserve.reading.wide import read_premium, read_triangle
+from bayesreserve.reading.options import Options
+from bayesreserve.reading.read import read_claims, read_premium, read_segments, read_triangle
 
-__all__ = ["read_premium", "read_triangle"]
+__all__ = ["Options", "read_claims", "read_premium", "read_segments", "read_triangle"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -21,6 +22,19 @@ class _Data(_Table):
     paid_counts: str | None = None
     premium: str | list[float] | dict[str, float] | None = None
     cumulative: bool | None = None
+    sheet: str | None = None
+    cells: str | None = None
+    columns: dict[str, str] | None = None
+    select: dict[str, str | int] | None = None
+    combine: bool | None = None
+    origin_grain: str | None = None
+    development_grain: str | None = None
+    year_end: int | None = None
+    valuation: str | int | date | None = None
+    as_of: str | int | date | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
 
 class _Sampling(_Table):

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from bayesreserve import datasets
 from bayesreserve.data import Claims, DataError
 from bayesreserve.data.claims import MEASURES
-from bayesreserve.reading import read_premium, read_triangle
+from bayesreserve.reading import Options, read_premium
+from bayesreserve.reading.source import read_source
+from bayesreserve.reading.summary import summary
 
 
 @dataclass(frozen=True)
-class Sources:
-    """A bundled data set, files, or a data set with some measures replaced by files."""
+class Sources(Options):
+    """A bundled data set, files, or a data set with some measures replaced by files; and how to read them.
+
+    The ``paid`` file gives every measure that it holds, and the other files replace one each. ``sheet`` and
+    ``cells`` belong to the first file; any file can name its sheet as in ``book.xlsx#Counts``.
+    """
 
     dataset: str | None = None
     paid: str | None = None
@@ -23,7 +30,7 @@ class Sources:
     counts: str | None = None
     paid_counts: str | None = None
     premium: str | Sequence[float] | Mapping[str, float] | None = None
-    cumulative: bool | None = None
+    as_of: str | int | date | None = None
 
     def relative_to(self, folder: Path) -> Sources:
         """Take the file names as relative to a folder."""
@@ -31,16 +38,45 @@ class Sources:
         moved: dict[str, Any] = {name: str(folder / file) for name, file in files.items() if isinstance(file, str)}
         return replace(self, **moved)
 
-    def read(self) -> Claims:
-        """Read the claims."""
+    def reading_options(self) -> dict[str, Any]:
+        """Return the keyword arguments for `read_claims` or `read_segments`."""
+        return {field.name: getattr(self, field.name) for field in fields(Options)}
+
+    def read(self, tell: Callable[[str], object] | None = None) -> Claims:
+        """Read the claims, and pass ``tell`` a line on each triangle."""
         parts: dict[str, Any] = {}
+        shapes: dict[str, str] = {}
+        files = {measure: file for measure in MEASURES if (file := getattr(self, measure))}
         if self.dataset:
-            parts |= datasets.load(self.dataset).triangles
-        for measure in MEASURES:
-            if file := getattr(self, measure):
-                parts[measure] = read_triangle(file, cumulative=self.cumulative)
+            bundled = self._bundled(self.dataset, alone=not files)
+            parts |= bundled.triangles | {"premium": bundled.premium}
+            shapes |= dict.fromkeys(parts, "bundled")
+        for k, (measure, file) in enumerate(files.items()):
+            reading = read_source(file, replace(self, sheet=None, cells=None) if k else self, secondary=k > 0)
+            triangles = reading.claims.triangles if measure == "paid" else {measure: reading.triangle(measure)}
+            parts |= triangles
+            shapes |= dict.fromkeys(triangles, reading.shape)
+            if parts.get("premium") is None:
+                parts["premium"] = reading.claims.premium
         if not parts:
             raise DataError("No data are named. Give dataset or paid under [data].")
-        if self.premium is not None:
-            parts["premium"] = read_premium(self.premium) if isinstance(self.premium, str) else self.premium
-        return Claims(**parts)
+        if isinstance(self.premium, str):
+            parts["premium"] = read_premium(
+                self.premium, decimal=self.decimal, encoding=self.encoding, columns=self.columns
+            )
+        elif self.premium is not None:
+            parts["premium"] = self.premium
+        claims = Claims(**parts) if self.as_of is None else Claims(**parts).as_of(self.as_of)
+        if tell:
+            for measure, triangle in claims.triangles.items():
+                tell(summary(triangle, measure, shapes[measure]))
+        return claims
+
+    def _bundled(self, name: str, alone: bool) -> Claims:
+        claims = datasets.load(name)
+        unusable = [key for key in ("sheet", "cells", "columns", "select", "year_end") if getattr(self, key)]
+        if alone and unusable:
+            raise DataError(f"{name} is a bundled data set, so {', '.join(unusable)} cannot apply. Leave it out.")
+        claims = claims if self.valuation is None else claims.as_of(self.valuation)
+        grains = self.hints().coarser_than(claims.timeline)
+        return claims.to_grain(*grains) if grains else claims

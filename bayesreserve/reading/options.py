@@ -1,0 +1,77 @@
+"""What the user can say about a source."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any
+
+from bayesreserve.data import DataError
+from bayesreserve.data.hints import Hints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to read a source. Each is needed only where the source leaves it open.
+
+    Attributes
+    ----------
+    cumulative
+        Whether the values are running totals.
+    sheet, cells
+        A workbook's sheet, and a range such as "B4:L14".
+    columns
+        Column names by role, as in ``{"origin": "UWY", "paid": "Net"}``. The roles are origin, age, valuation,
+        report, payment, claim, paid, incurred, counts, paid_counts and premium.
+    select
+        The rows to keep, as in ``{"line": "Motor"}``.
+    combine
+        Whether to add up the segments, and rows that share a cell.
+    origin_grain, development_grain
+        "year", "half-year", "quarter", "month" or "day". Finer data are added up to these.
+    year_end
+        The month in which the financial year ends, from 1 to 12.
+    valuation
+        The date or period that the data run to. Anything later is left out.
+    day_first
+        Whether 01/02/2024 is in February.
+    decimal
+        The decimal mark: "." or ",".
+    encoding
+        A text file's encoding, if it is neither Unicode nor Windows-1252.
+    """
+
+    cumulative: bool | None = None
+    sheet: str | None = None
+    cells: str | None = None
+    columns: Mapping[str, str] | None = None
+    select: Mapping[str, str | int] | None = None
+    combine: bool | None = None
+    origin_grain: str | None = None
+    development_grain: str | None = None
+    year_end: int | None = None
+    valuation: str | int | date | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        self.hints()
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"decimal is '.' or ',', not {self.decimal!r}.")
+        for name in ("cumulative", "combine", "day_first"):
+            if getattr(self, name) not in (None, True, False):
+                raise DataError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+
+    def hints(self) -> Hints:
+        """Return what is said about the time axes."""
+        return Hints.of(self.origin_grain, self.development_grain, self.year_end, self.valuation, self.day_first)
+
+
+def options_from(given: Mapping[str, Any]) -> Options:
+    """Make the options, refusing an unknown one with the known names."""
+    known = [field.name for field in fields(Options)]
+    for name in given.keys() - known:
+        raise TypeError(f"There is no reading option {name!r}. The options are: {', '.join(known)}.")
+    return Options(**given)

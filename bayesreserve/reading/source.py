@@ -1,0 +1,176 @@
+"""Recognising the shape of a source, and reading it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve.data import Claims, DataError, Ints, Triangle, listing
+from bayesreserve.data.errors import naming
+from bayesreserve.data.exchange import is_chainladder
+from bayesreserve.data.periods import text_of
+from bayesreserve.reading import names
+from bayesreserve.reading.blocks import Block, find_blocks
+from bayesreserve.reading.grid import Grid
+from bayesreserve.reading.long import Long
+from bayesreserve.reading.opening import name_of, open_grids
+from bayesreserve.reading.options import Options
+from bayesreserve.reading.records import Records, find_header
+from bayesreserve.reading.transactions import Transactions
+from bayesreserve.reading.wide import read_block
+
+
+class Reading(NamedTuple):
+    """The claims that a source holds, and its shape."""
+
+    claims: Claims
+    shape: str
+
+    def triangle(self, measure: str | None) -> Triangle:
+        """Return one measure. A source with only one is taken to hold the measure that is asked for."""
+        held = self.claims.triangles
+        if measure in held:
+            return held[measure]
+        main = self.claims.main
+        if measure is not None and len(held) > 1:
+            raise main.error(f"It holds {listing(held)}, but no {measure}. Name the column, with --column.")
+        if measure is None or (self.shape == "wide" and "paid" in held):
+            return main
+        return replace(
+            main, notes=(*main.notes, f"{main.source} is labelled as {self.claims.measure}, and used as {measure}.")
+        )
+
+
+def read_source(source: object, options: Options, *, secondary: bool = False) -> Reading:
+    """Read a source of any shape. A ``secondary`` one may lack columns that the options name."""
+    name = name_of(source)
+    with naming(name):
+        if is_chainladder(source):
+            return Reading(_at_grain(_from_chainladder(source), options), "chainladder")
+        tables, blocks, where = _find(source, options)
+        if secondary:
+            header = tables[0][0].head[tables[0][1]] if tables else []
+            columns = {k: v for k, v in (options.columns or {}).items() if names.position_of(v, header) is not None}
+            select = {k: v for k, v in (options.select or {}).items() if names.position_of(k, header) is not None}
+            options = replace(options, columns=columns, select=select)
+        if blocks:
+            return Reading(_at_grain(_from_blocks(blocks, options, name, where), options), "wide")
+        reader = _reader(*tables[0], options, name, where)
+        return Reading(_segment(reader, reader.records.selected(options.select or {}), options, []), reader.shape)
+
+
+def split_source(source: object, by: Sequence[str], options: Options) -> dict[str, Claims | DataError]:
+    """Read each segment of a long or transaction source."""
+    name = name_of(source)
+    with naming(name):
+        tables, _, where = _find(source, options)
+        if not tables:
+            raise DataError("Segments need a long or transaction table, with a column that names them.")
+        reader = _reader(*tables[0], options, name, where)
+        records = reader.records
+        columns = [records.position(each) for each in by] or [
+            k for k in records.unused() if names.is_segment(records.header[k])
+        ]
+        if not columns:
+            raise DataError(f"Name the columns that tell segments apart, among: {listing(records.header, 30)}.")
+        rows = records.selected(options.select or {})
+    coded = [records.coded(column) for column in columns]
+    rows = rows[np.lexsort([codes[rows] for codes, _ in coded])]
+    changes = np.any([np.diff(codes[rows]) != 0 for codes, _ in coded], axis=0)
+    segments: dict[str, Claims | DataError] = {}
+    for group in sorted(np.split(rows, np.flatnonzero(changes) + 1), key=lambda each: each[0]):
+        label = " / ".join(texts[codes[group[0]]] or "(blank)" for codes, texts in coded)
+        if label in segments:
+            raise DataError(f"{name}: two segments would both be named {label!r}. Rename one.")
+        reader.source = f"{name} [{label}]"
+        try:
+            with naming(reader.source):
+                segments[label] = _segment(reader, group, options, columns)
+        except DataError as error:
+            segments[label] = error
+    return segments
+
+
+def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], list[Block], bool]:
+    """Find the one table of records, or the wide tables, and whether there were several sheets to look in."""
+    named = options.columns or {}
+    grids = open_grids(source, options, lambda grid: find_header(grid, named) is not None or any(find_blocks(grid)))
+    tables, blocks = [], []
+    for grid in grids:
+        if (row := find_header(grid, named)) is None:
+            blocks += find_blocks(grid)
+        else:
+            tables.append((grid, row))
+    if tables and len(tables) + len(blocks) > 1:
+        sheets = dict.fromkeys(repr(grid.sheet) for grid in [*(t[0] for t in tables), *(b.grid for b in blocks)])
+        raise DataError(f"Sheets {listing(sheets, 20)} each hold claims. Choose one, with --sheet (sheet=).")
+    if not tables and not blocks:
+        rows = [[text_of(cell)[:30] for cell in row] for grid in grids for row in grid.head[:20]]
+        first = max(rows, key=lambda row: sum(map(bool, row)), default=[])
+        raise DataError(
+            "No triangle was found. A wide table needs a header of ages (1, 2, 3 or 12, 24, 36) or valuations, and "
+            "a row per origin. A long or transaction table needs columns for the origin, the age or date, and the "
+            "amount: name them as in --column origin=NAME --column age=NAME --column paid=NAME (columns=). "
+            f"The fullest row at the top reads: {listing(map(repr, filter(None, first)), 12) or 'nothing'}."
+        )
+    return tables, blocks, len(grids) > 1
+
+
+def _reader(grid: Grid, row: int, options: Options, name: str, say_where: bool) -> Long | Transactions:
+    records = Records.of(grid, row, options)
+    if say_where:
+        records.notes.append(f"The table is read from sheet {grid.sheet!r}.")
+    return (Transactions if records.roles.keys() & {"payment", "report"} else Long)(records, options, name)
+
+
+def _segment(reader: Long | Transactions, rows: Ints, options: Options, by: list[int]) -> Claims:
+    records = reader.records
+    notes = records.check_one_segment(rows, options, [*by, *map(records.position, options.select or {})])
+    records.check(rows)
+    if options.select:
+        notes.append(f"Only rows with {listing(f'{k} = {v}' for k, v in options.select.items())} are read.")
+    claims = reader.claims(rows)
+    noted: dict[str, Any] = {
+        measure: replace(each, notes=(*records.notes, *notes, *each.notes))
+        for measure, each in claims.triangles.items()
+    }
+    return _at_grain(replace(claims, **noted), options)
+
+
+def _from_blocks(blocks: list[Block], options: Options, name: str, say_where: bool) -> Claims:
+    if options.select or (options.columns or {}).keys() - {"premium"}:
+        raise DataError("The table is wide, so it has no columns to select by or to name, other than premium.")
+    measures = [names.measure_in(block.title) or names.measure_in(block.grid.sheet) for block in blocks]
+    if len(blocks) > 1 and (None in measures or len(set(measures)) < len(measures)):
+        raise DataError(
+            f"There are {len(blocks)} triangles: {listing((block.place for block in blocks), 8, '; ')}. Choose one, "
+            "with --sheet and --cells (in Python, sheet= and cells=)."
+        )
+    parts: dict[str, Any] = {}
+    for block, measure in zip(blocks, measures, strict=True):
+        with naming(block.place if len(blocks) > 1 else ""):
+            triangle, premium = read_block(block, options, name)
+        if say_where or len(blocks) > 1 or measure not in (None, "paid"):
+            note = f"The {measure or 'paid'} triangle is read from {block.place}."
+            triangle = replace(triangle, notes=(note, *triangle.notes))
+        parts[measure or "paid"] = triangle
+        parts["premium"] = parts.get("premium") or premium
+    return Claims(**parts)
+
+
+def _from_chainladder(source: Any) -> Claims:
+    if len(source.columns) == 1:
+        found = {names.measure_in(str(source.columns[0])) or "paid": 0}
+    else:
+        roles = names.candidates(list(source.columns), {})
+        found = {role: at[0] for role, at in roles.items() if role in ("paid", "incurred", "counts") and len(at) == 1}
+    parts: dict[str, Any] = {role: Triangle.from_chainladder(source[source.columns[k]]) for role, k in found.items()}
+    return Claims(**parts or {"paid": Triangle.from_chainladder(source)})
+
+
+def _at_grain(claims: Claims, options: Options) -> Claims:
+    grains = options.hints().coarser_than(claims.timeline)
+    return claims.to_grain(*grains, year_end=options.year_end) if grains else claims
