@@ -32,7 +32,7 @@ def looks_cumulative(timeline: Timeline, values: Floats) -> bool | None:
         return True
     held = ~np.isnan(values)
     sizes = (np.nansum(np.abs(values), axis=0) / np.maximum(held.sum(axis=0), 1))[held.any(axis=0)]
-    if (after < 0.9 * before).mean() >= 0.4 and sizes[-1] < 0.2 * sizes.max() and sizes[-2] < 0.5 * sizes.max():
+    if (after < 0.9 * before).mean() >= 0.25 and sizes[-1] < 0.2 * sizes.max() and sizes[-2] < 0.5 * sizes.max():
         return False
     return None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def to_chainladder(timeline: Timeline, totals: Floats) -> Any:
             "years or dates; for fiscal years give year_end."
         )
     try:
-        import chainladder
+        chainladder = import_module("chainladder")
     except ImportError:
         raise ImportError("to_chainladder needs the chainladder package: pip install chainladder") from None
     i, j = np.nonzero(timeline.past)

@@ -61,7 +61,8 @@ def is_total(label: object) -> bool:
 
 def numbered(label: object) -> tuple[int, str] | None:
     """Split a label such as '12 mths' into its one whole number and the words around it."""
-    match = _NUMBERED.fullmatch(text_of(label).lower())
+    text = text_of(label).lower()
+    match = _NUMBERED.fullmatch(text_of(float(text)) if re.fullmatch(r"\d\.\d+e\+0\d", text) else text)
     if match is None:
         return None
     return int(match[2]), re.sub(r"^(st|nd|rd|th)\b|s\b|[\W_]", "", match[1] + match[3])

@@ -66,7 +66,7 @@ def month_end(month: int) -> date:
 def text_of(label: object) -> str:
     """Write a label or a cell as trimmed text: 12.0 as 12, a date in ISO form, and nothing as ''."""
     if isinstance(label, str):
-        return label.strip(" \t\r\n\xa0\u202f\u200b\ufeff\u3000")
+        return label.strip(" \0\t\r\n\xa0\u202f\u200b\ufeff\u3000")
     if label is None or label is pd.NaT or label is pd.NA or (isinstance(label, float) and np.isnan(label)):
         return ""
     if isinstance(label, pd.Period):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -43,6 +44,10 @@ def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
     return merged[codes].astype(np.int64), list(texts)
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def tally(timeline: Timeline, cells: Ints, weights: Floats | None) -> Floats:
     """Add up weights, or count rows, by cell. Cells are numbered origin by origin."""
     rows, columns = timeline.shape
@@ -60,6 +65,7 @@ class Records:
     notes: list[str]
     faults: list[tuple[Bools, int, str]] = field(default_factory=list)
     _coded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
+    _segments: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, grid: Grid, row: int, options: Options) -> Records:
@@ -91,6 +97,17 @@ class Records:
         if column not in self._coded:
             self._coded[column] = distinct(self.table[column])
         return self._coded[column]
+
+    def segments(self, column: int) -> tuple[Ints, list[str]]:
+        """Return `coded`, with names that differ only in case or in Unicode form taken as one."""
+        if column not in self._segments:
+            codes, texts = self.coded(column)
+            merged, _ = pd.factorize(np.array([_folded(text) for text in texts], dtype=object))
+            kept = [texts[k] for k in np.unique(merged, return_index=True)[1]]
+            if respelled := [f"{text} as {kept[k]}" for text, k in zip(texts, merged, strict=True) if text != kept[k]]:
+                self.notes.append(f"Column {self.header[column]!r} is read with {listing(respelled)}.")
+            self._segments[column] = merged[codes], kept
+        return self._segments[column]
 
     def amounts(self, options: Options) -> dict[str, Floats]:
         """Read each measure, and the premium."""
@@ -131,8 +148,8 @@ class Records:
         """Return the rows that have the chosen value in each chosen column."""
         keep = np.ones(len(self.table), dtype=bool)
         for name, value in select.items():
-            codes, texts = self.coded(self.position(name))
-            wanted = np.array([text.casefold() == text_of(value).casefold() for text in texts])
+            codes, texts = self.segments(self.position(name))
+            wanted = np.array([_folded(text) == _folded(text_of(value)) for text in texts])
             if not (keep & wanted[codes]).any():
                 held = [texts[code] for code in np.unique(codes[keep])]
                 raise DataError(f"No row has {name} = {value}. The values are: {listing(sorted(held), 20)}.")
@@ -149,7 +166,7 @@ class Records:
         unused = [k for k in self.unused() if k not in chosen]
         for k in unused:
             if names.is_segment(self.header[k]):
-                codes, texts = self.coded(k)
+                codes, texts = self.segments(k)
                 values = sorted(texts[code] for code in np.flatnonzero(np.bincount(codes[rows])))
                 if len(values) > 1 and (not options.combine or any(map(is_total, values))):
                     raise self.segments_error(k, values)
@@ -179,7 +196,7 @@ class Records:
         dropped = []
         for position, row in zip(positions, rows, strict=False):
             cells = [text_of(cell) for cell in row]
-            filled = [cell for cell in cells if cell.strip("-:= ")]
+            filled = [cell for cell in cells if cell.strip("-:=` ")]
             total = is_total(cells[origin]) or (not cells[origin] and any(map(is_total, cells)))
             comment = len(filled) == 1 and filled[0] == cells[0] and (" " in filled[0] or filled[0][0] == "#")
             keep[position] = bool(filled) and not (total or comment or cells == self.header)

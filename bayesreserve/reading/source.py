@@ -77,7 +77,7 @@ def split_source(source: object, by: Sequence[str], options: Options) -> dict[st
         if not columns:
             raise DataError(f"Name the columns that tell segments apart, among: {listing(records.header, 30)}.")
         rows = records.selected(options.select or {})
-    coded = [records.coded(column) for column in columns]
+    coded = [records.segments(column) for column in columns]
     rows = rows[np.lexsort([codes[rows] for codes, _ in coded])]
     changes = np.any([np.diff(codes[rows]) != 0 for codes, _ in coded], axis=0)
     segments: dict[str, Claims | DataError] = {}
@@ -98,7 +98,8 @@ def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], lis
     """Find the one table of records, or the wide tables, and whether there were several sheets to look in."""
     named = options.columns or {}
     grids = open_grids(source, options, lambda grid: find_header(grid, named) is not None or any(find_blocks(grid)))
-    tables, blocks = [], []
+    tables = []
+    blocks: list[Block] = []
     for grid in grids:
         if (row := find_header(grid, named)) is None:
             blocks += find_blocks(grid)

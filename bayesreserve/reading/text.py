@@ -105,7 +105,7 @@ def _whole(content: bytes, separator: str) -> Grid:
                 table = arrow_csv.read_csv(
                     pa.BufferReader(pa.py_buffer(content)[len(start) :]),
                     arrow_csv.ReadOptions(column_names=names),
-                    arrow_csv.ParseOptions(separator, newlines_in_values=quoted, ignore_empty_lines=False),
+                    arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False),
                     arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
                 )
                 body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))

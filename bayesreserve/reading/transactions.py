@@ -30,7 +30,7 @@ class Transactions:
             raise DataError("Each row of a transaction file is one movement, so leave out --cumulative.")
         self.records, self.source, self.hints = records, source, options.hints()
         self.amounts = records.amounts(options)
-        roles = [role for role in ("origin", "report", "payment") if role in records.roles]
+        roles: list[str] = [role for role in ("origin", "report", "payment") if role in records.roles]
         columns, day_first = date_labels(records, roles, options.day_first)
         self.days = {role: self._days(role, *column, day_first) for role, column in zip(roles, columns, strict=True)}
         self.notes: list[str] = []
@@ -50,7 +50,7 @@ class Transactions:
         if not known.any():
             raise DataError(f"Nothing is paid or reported by the valuation {self.valuation}.")
         accidents = events["origin"][known]
-        first, last = date.fromordinal(accidents.min()), date.fromordinal(accidents.max())
+        first, last = date.fromordinal(int(accidents.min())), date.fromordinal(int(accidents.max()))
         timeline = dated_timeline(first, last, self.valuation, self.hints)
         if dated_timeline(first, self.valuation, self.valuation, self.hints).shape != timeline.shape:
             notes.append(f"No claim has occurred after origin {timeline.origins[-1]}, so the origins end there.")
@@ -160,7 +160,7 @@ class Transactions:
         return np.concatenate([chosen if named.any() else rows[:0], rows[~named]])
 
     def _cells(self, timeline: Timeline, rows: Ints, role: str) -> Ints:
-        """Number the cell of each row's event, through a table of the days that the timeline covers."""
+        """Find the cell of each row's event, through a table of the days that the timeline covers."""
         assert timeline.start is not None
         start = timeline.start.toordinal()
         days = np.arange(np.datetime64(timeline.start), np.datetime64(self.valuation) + 1)
