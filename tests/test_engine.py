@@ -54,7 +54,10 @@ def test_the_tape_is_the_models_own_density(model, taylor_ashe):
 def test_the_tape_holds_the_usual_distributions():
     with pm.Model() as model:
         scale, rate = pm.HalfNormal("scale", 2), pm.LogNormal("rate")
-        shares, level = pm.Dirichlet("shares", np.full(4, 0.7)), pm.StudentT("level", 2 + rate, mu=0, sigma=scale, shape=(2, 3))
+        shares, level = (
+            pm.Dirichlet("shares", np.full(4, 0.7)),
+            pm.StudentT("level", 2 + rate, mu=0, sigma=scale, shape=(2, 3)),
+        )
         walk = pm.Deterministic("walk", pt.cumsum(level, axis=1).T[::-1].max(axis=0) + pt.tanh(abs(level[0, 1])))
         chance = pm.Beta("chance", 1 + scale, pm.Uniform("flat", 1, 3))
         pm.Gamma("amount", 3 * shares, rate**1.5, observed=[0.3, 0.1, 2.0, 1.0])
