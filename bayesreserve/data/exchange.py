@@ -49,6 +49,16 @@ def from_chainladder(triangle: Any) -> tuple[Timeline, Floats, bool, list[str]]:
         raise DataError(f"The chainladder triangle's ages, from {ages[0]}, do not lead to its valuation {valuation}.")
     timeline = replace(timeline, ages=timeline.ages[: len(ages)])
     values = np.array(triangle.values[0, 0, :, : timeline.shape[1]], dtype=np.float64)
+    rows, columns = (int(np.flatnonzero(~np.isnan(values).all(axis=k)).max(initial=0)) + 1 for k in (1, 0))
+    notes = []
+    columns = columns if triangle.is_cumulative else timeline.shape[1]
+    if (rows, columns) != timeline.shape:  # That package pads a triangle to a square.
+        notes.append(
+            f"What follows origin {timeline.origins[rows - 1]} or age {ages[columns - 1]} is empty, and left out."
+        )
+        origins, offsets = timeline.origins[:rows], timeline.offsets[:rows]
+        timeline = replace(timeline, origins=origins, offsets=offsets, ages=timeline.ages[:columns])
+        values = values[:rows, :columns]
     empty = np.isnan(values) & timeline.past
     zero = empty
     if triangle.is_cumulative:
@@ -57,7 +67,7 @@ def from_chainladder(triangle: Any) -> tuple[Timeline, Floats, bool, list[str]]:
         first = timeline.steps[held].min(initial=timeline.latest)
         unrecorded = (timeline.steps < first) & ((held & (timeline.steps == first)).sum() > 2)
         zero = empty & ~unrecorded & (np.cumsum(held, axis=1) == 0)
-    notes = [f"chainladder stores zero as empty; zero is taken at {timeline.name_cells(zero)}."] if zero.any() else []
+    notes += [f"chainladder stores zero as empty; zero is taken at {timeline.name_cells(zero)}."] if zero.any() else []
     return timeline, np.where(zero, 0.0, values), bool(triangle.is_cumulative), notes
 
 

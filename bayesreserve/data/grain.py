@@ -22,7 +22,7 @@ class Grain(StrEnum):
     @property
     def months(self) -> int:
         """Whole months in one period; 0 for a day."""
-        return _MONTHS[self.value]
+        return _MONTHS[self]
 
     @property
     def years(self) -> float:

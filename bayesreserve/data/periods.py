@@ -19,7 +19,8 @@ from bayesreserve.data.types import Label
 TIME_OF_DAY = r"[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])? ?(Z|UTC|GMT|[+-]\d\d:?(\d\d)?)?$"
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_OF = {name[:n]: k + 1 for k, name in enumerate(_MONTHS.split()) for n in (3, 4, 9)}
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.]) ?(\d{1,2})\2 ?(\d{1,2})\.?|(\d{4})()(\d\d)(\d\d)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.]) ?(\d{1,2})\2 ?(\d{1,2})\.?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _DAY_NAME = re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4}|\d\d)")
@@ -45,7 +46,7 @@ class Span(NamedTuple):
     @property
     def last(self) -> date:
         """The period's last day."""
-        return month_end(month_of(self.first) + self.grain.months - 1) if self.grain.months else self.first
+        return self.first if self.grain == Grain.DAY else month_end(month_of(self.first) + self.grain.months - 1)
 
 
 def month_of(day: date) -> int:
@@ -126,6 +127,8 @@ def period_name(month: int, grain: Grain) -> Label:
 
 
 def _bare(text: str) -> str:
+    if _ISO.fullmatch(text):
+        return text
     return re.sub(TIME_OF_DAY, "", text[:60]).strip("*†' ").lower().replace("\xa0", " ").replace("–", "-")
 
 
@@ -138,7 +141,7 @@ def _fiscal(text: str) -> Span | None:
 
 def _span(text: str, day_first: bool) -> Span | None:
     if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day = (part for part in match.groups() if part and part.isdecimal())
+        year, month, day = match.group(1, 3, 4) if match[1] else match.group(5, 6, 7)
         return _made(year, int(month), int(day), Grain.DAY)
     if match := _YEAR_LAST.fullmatch(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])

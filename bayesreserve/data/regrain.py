@@ -33,11 +33,11 @@ def last_day(when: date | Label, year_end: int | None = None) -> date:
 
 def locate(timeline: Timeline, when: date | Label) -> tuple[int, date | None]:
     """Return the step in which a date or a period's end falls, and the date if that step ends later."""
-    if timeline.start is None:
-        steps = range(max(timeline.latest, timeline.offsets[-1] + len(timeline.ages)) + 1)
-        for step in steps:
+    if timeline.start is None or timeline.first_months:
+        for step in range(max(timeline.latest, timeline.offsets[-1] + len(timeline.ages)) + 1):
             if str(timeline.period_label(step)) == text_of(when):
                 return step, None
+    if timeline.start is None:
         raise DataError(
             f"The origins carry no dates, so {text_of(when)} cannot be placed. Name a period such as "
             f"{timeline.period_label(timeline.latest)}; for fiscal years, year_end gives them dates."
@@ -47,8 +47,6 @@ def locate(timeline: Timeline, when: date | Label) -> tuple[int, date | None]:
     if timeline.development_grain == Grain.DAY:
         return (day - timeline.start).days, None
     step = -1 if day < timeline.start else int(steps_at(timeline, np.array(month_of(day))))
-    if timeline.first_months and str(timeline.period_label(step)) == text_of(when):
-        return step, None
     return step, None if day == timeline.period_end(step) else day
 
 

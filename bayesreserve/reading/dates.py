@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesreserve.data import DataError, Ints
 from bayesreserve.data.limits import FIRST_YEAR, LAST_YEAR
@@ -35,7 +37,9 @@ def date_labels(
     return columns, settle_day_order((text for _, texts in columns for text in texts), day_first)
 
 
-def check_no_stray(records: Records, column: int, rows: Ints, times: Ints, gap: int, *, late: bool) -> None:
+def check_no_stray(
+    records: Records, column: int, rows: Ints, times: NDArray[np.integer[Any]], gap: int, *, late: bool
+) -> None:
     """Refuse a few rows that lie more than a gap after, or before, all the others."""
     signed = times if late else -times
     counts = np.bincount(signed - signed.min())

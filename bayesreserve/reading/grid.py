@@ -19,7 +19,7 @@ _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})([1-9]\d{0,6})")
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of cells. A large source keeps only its first rows in ``head``, and the rest by column in ``body``.
+    """Rows of cells. A large source keeps only its header in ``head``, and the records by column in ``body``.
 
     ``top`` and ``left`` count the rows and columns before the first cell. ``separator`` is a text file's.
     """
@@ -45,10 +45,11 @@ class Grid:
     def below(self, header: int) -> pd.DataFrame:
         """Return the rows under a header, indexed by their numbers in the source."""
         rows = self.head[header + 1 :]
-        check_cells(len(rows) * max(map(len, rows), default=0))
+        width = max(map(len, rows), default=0)
+        check_cells(len(rows) * width)
+        rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
         table = pd.DataFrame(rows, dtype="string[pyarrow]" if self.separator else object)
-        if self.body is not None:
-            table = pd.concat([table, self.body]) if rows else self.body
+        table = table if self.body is None else self.body
         table = table.reindex(columns=range(max(table.shape[1], len(self.head[header]))))
         first = self.top + header + 2
         return table.set_axis(pd.RangeIndex(first, first + len(table)))
@@ -81,7 +82,7 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     names, body = list(frame.columns), frame.set_axis(range(frame.shape[1]), axis=1)
     unlabelled = frame.index.names == [None] and frame.index.dtype.kind == "i"
     if not (unlabelled and names and not re.search(r"\d|prem", text_of(names[0]).lower())):
-        index = frame.index.to_frame(index=False, allow_duplicates=True)
+        index = frame.index.to_frame(index=False)
         names = [name if name not in names else "" for name in frame.index.names] + names
         body = pd.concat([index, body.reset_index(drop=True)], axis=1, ignore_index=True)
     return Grid([names], body, top=-1)

@@ -37,6 +37,8 @@ class Numbers(NamedTuple):
 
 def read_numbers(columns: Sequence[pd.Series], decimal: str | None, separator: str) -> tuple[list[Numbers], list[str]]:
     """Read columns of amounts, settling the decimal mark from all of them together."""
+    if decimal != "," and (quick := _all_plain(columns)):
+        return quick, []
     parts = [_split(column) for column in columns]
     texts = [_unsigned(text) for _, text in parts]
     notes: list[str] = []
@@ -57,6 +59,29 @@ def read_numbers(columns: Sequence[pd.Series], decimal: str | None, separator: s
         bad = (bad & ~dashes) | (np.abs(values) >= MAX_AMOUNT)
         read.append(Numbers(np.where(bad, np.nan, values) + 0.0, bad, dashes))
     return read, notes
+
+
+def _all_plain(columns: Sequence[pd.Series]) -> list[Numbers] | None:
+    """Convert columns of bare numbers in one step, if the first few show that the point is a decimal point."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    if not all(isinstance(column.dtype, pd.StringDtype) for column in columns):
+        return None
+    shown = any(column.iloc[:1000].str.fullmatch(r"-?[0-9]+\.[0-9]{1,2}").any() for column in columns)
+    read = []
+    for column in columns:
+        cells = pa.array(column)
+        if compute.any(empty := compute.equal(cells, "")).as_py():
+            cells = compute.if_else(empty, None, cells)
+        try:
+            values = cells.cast(pa.float64() if shown else pa.int64()).to_numpy(zero_copy_only=False) + 0.0
+        except pa.ArrowInvalid:
+            return None
+        if (np.abs(values) >= MAX_AMOUNT).any():
+            return None
+        read.append(Numbers(values, *np.zeros((2, len(values)), dtype=bool)))
+    return read
 
 
 def _matches(texts: pd.Series, pattern: str) -> Bools:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pandas as pd
 from bayesreserve.data import DataError
 from bayesreserve.reading.grid import MAX_BYTES, Grid, check_rows, frame_grid
 from bayesreserve.reading.options import Options
-from bayesreserve.reading.text import text_grid
+from bayesreserve.reading.text import Recognise, text_grid
 from bayesreserve.reading.workbook import workbook_grids
 
 _MAX_PARQUET_CELLS = 200_000_000
@@ -33,7 +32,7 @@ def split_sheet(path: str) -> tuple[str, str | None]:
     return (file, sheet) if mark and os.path.isfile(file) and not os.path.exists(path) else (path, None)  # noqa: PTH110, PTH113
 
 
-def open_grids(source: object, options: Options, has_table: Callable[[Grid], bool]) -> list[Grid]:
+def open_grids(source: object, options: Options, recognise: Recognise) -> list[Grid]:
     """Open a source by its content, whatever its name ends in."""
     if isinstance(source, pd.DataFrame):
         return [frame_grid(source)]
@@ -53,7 +52,7 @@ def open_grids(source: object, options: Options, has_table: Callable[[Grid], boo
         for mark, kind in _OTHER_FORMATS.items():
             if content.startswith(mark):
                 raise DataError(f"The file is {kind}. Give CSV, Excel or Parquet.")
-        grids = [text_grid(content, options.encoding, has_table)]
+        grids = [text_grid(content, options.encoding, recognise)]
     return [grid.within(options.cells) for grid in grids] if options.cells else grids
 
 

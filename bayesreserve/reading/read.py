@@ -106,7 +106,7 @@ def read_premium(source: object, **options: Any) -> pd.Series:
     """
     chosen = options_from(options)
     with naming(name_of(source)):
-        grids = open_grids(source, chosen, lambda grid: bool(_premium_rows(grid, chosen.columns)))
+        grids = open_grids(source, chosen, lambda grid: 0 if _premium_rows(grid, chosen.columns) else None)
         found = [(grid, rows) for grid in grids if (rows := _premium_rows(grid, chosen.columns))]
         if len(found) != 1:
             raise DataError(

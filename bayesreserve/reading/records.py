@@ -12,7 +12,7 @@ import pandas as pd
 from bayesreserve.data import Bools, DataError, Floats, Ints, Timeline, listing
 from bayesreserve.data.claims import MEASURES
 from bayesreserve.data.labels import is_total
-from bayesreserve.data.periods import TIME_OF_DAY, text_of
+from bayesreserve.data.periods import TIME_OF_DAY, is_period, text_of
 from bayesreserve.reading import names
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.numbers import read_numbers
@@ -32,7 +32,9 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int | None:
 
 def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
     """Return a code for each cell, and the trimmed text that each code stands for."""
-    if column.dtype.kind == "M" and hasattr(column.dt, "normalize"):
+    if str(column.dtype).startswith("date32"):
+        return _distinct_days(column)
+    if column.dtype.kind == "M":
         column = column.dt.normalize()
     elif isinstance(column.dtype, pd.StringDtype) and column.iloc[:50].str.contains(r"\d:\d\d").any():
         column = column.str.replace(TIME_OF_DAY, "", regex=True)
@@ -42,6 +44,18 @@ def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
         codes, values = pd.factorize(column.map(str))
     merged, texts = pd.factorize(np.array([text_of(value) for value in values.tolist()], dtype=object))
     return merged[codes].astype(np.int64), list(texts)
+
+
+def _distinct_days(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Code a column of Arrow dates by counting, which is quicker than hashing."""
+    import pyarrow as pa
+
+    days = pa.array(column).cast(pa.int32())
+    before = int(np.min(days.drop_null().to_numpy(), initial=0)) - 1
+    places = np.subtract(days.fill_null(before).to_numpy(), before, dtype=np.int64)
+    held = np.bincount(places) > 0
+    texts = (np.flatnonzero(held) + before).astype("datetime64[D]").astype(str).tolist()
+    return (np.cumsum(held) - 1)[places], ["", *texts[1:]] if held[:1].any() else texts
 
 
 def _folded(text: str) -> str:
@@ -189,12 +203,14 @@ class Records:
         """Drop blank rows, repeated headers, totals and lines of comment."""
         origin = self.roles["origin"]
         codes, texts = self.coded(origin)
-        suspect = np.array([not text[:1].isdecimal() for text in texts], dtype=bool)[codes]
+        suspect = np.array([not (text[:1].isdecimal() or is_period(text)) for text in texts], dtype=bool)[codes]
+        if len(self.table) and not suspect.any():
+            return
         positions = np.flatnonzero(suspect)
-        rows = self.table.iloc[positions].astype(object).to_numpy() if len(positions) < 1_100_000 else []
+        rows = self.table.iloc[positions].astype(object).to_numpy()
         keep = np.ones(len(codes), dtype=bool)
         dropped = []
-        for position, row in zip(positions, rows, strict=False):
+        for position, row in zip(positions, rows, strict=True):
             cells = [text_of(cell) for cell in row]
             filled = [cell for cell in cells if cell.strip("-:=` ")]
             total = is_total(cells[origin]) or (not cells[origin] and any(map(is_total, cells)))

@@ -97,7 +97,12 @@ def split_source(source: object, by: Sequence[str], options: Options) -> dict[st
 def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], list[Block], bool]:
     """Find the one table of records, or the wide tables, and whether there were several sheets to look in."""
     named = options.columns or {}
-    grids = open_grids(source, options, lambda grid: find_header(grid, named) is not None or any(find_blocks(grid)))
+
+    def recognise(grid: Grid) -> int | None:
+        row = find_header(grid, named)
+        return row + 1 if row is not None else 0 if any(find_blocks(grid)) else None
+
+    grids = open_grids(source, options, recognise)
     tables = []
     blocks: list[Block] = []
     for grid in grids:

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import csv
 import io
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 
+import numpy as np
 import pandas as pd
 
 from bayesreserve.data import DataError
-from bayesreserve.reading.grid import Grid, check_rows
+from bayesreserve.reading.grid import MAX_ROWS, Grid, check_rows
+
+# Given the first rows: None if they show no table, the number of rows that come before records, or else 0.
+Recognise = Callable[[Grid], int | None]
 
 _HEAD_ROWS = 200
 _LARGE = 200_000
+_ISO_DATES = re.compile(r"(\d{4}-\d\d-\d\d)+")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,21 +32,24 @@ _MARKS = (
 )
 
 
-def text_grid(content: bytes, encoding: str | None, has_table: Callable[[Grid], bool]) -> Grid:
+def text_grid(content: bytes, encoding: str | None, recognise: Recognise) -> Grid:
     """Split text at the first separator under which it shows a table."""
     content, notes = _as_utf8(content, encoding)
     if b"\r" in content:
         content = re.sub(rb"\r\r?\n?", b"\n", content) if b"\r\r" in content[:_LARGE] else content
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.rstrip(b"\x1a\x00")
-    check_rows(content.count(b"\n"))
+    if len(content) > MAX_ROWS:
+        parts = np.array_split(np.frombuffer(content, np.uint8), len(content) // _LARGE)
+        check_rows(sum(int(np.count_nonzero(part == ord("\n"))) for part in parts))
     sample = content[:_LARGE].decode(errors="ignore")
     tried = []
     for separator in ("\t", ";", "|", ",", "  ", " "):
         if separator in sample:
             tried.append(Grid(_rows(sample, separator, _HEAD_ROWS), separator=separator))
-            if has_table(tried[-1]):
-                return replace(_whole(content, separator), notes=notes)
+            if (n_head := recognise(tried[-1])) is not None:
+                quick = _by_column(content, tried[-1], n_head) if n_head and len(content) > _LARGE else None
+                return replace(quick or Grid(_rows(content.decode(), separator), separator=separator), notes=notes)
     return max(tried, key=lambda grid: sum(map(len, grid.head)) * (" " not in grid.separator), default=Grid([]))
 
 
@@ -89,27 +98,29 @@ def _words(line: str, separator: str) -> list[str]:
     return [" ".join(words[:first]), *words[first:]] if first else words
 
 
-def _whole(content: bytes, separator: str) -> Grid:
-    """Read every row. Those after the first few of a large, even file are read by column, which is far quicker."""
+def _by_column(content: bytes, sample: Grid, n_head: int) -> Grid | None:
+    """Read records by column, which is far quicker than by row; None if the rows are uneven or oddly quoted."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    lines = list(islice(io.BytesIO(content), _HEAD_ROWS))
-    start = b"".join(lines)
-    if len(content) - len(start) > _LARGE and " " not in separator and start.count(b'"') % 2 == 0:
-        head = _rows(start.decode(), separator)
-        names = [str(k) for k in range(max(map(len, head[-10:])))]
-        quoted = b'"' in content
-        try:
-            if content.count(b'"') % 2 == 0 and not (quoted and f'{separator} "'.encode() in content):
-                table = arrow_csv.read_csv(
-                    pa.BufferReader(pa.py_buffer(content)[len(start) :]),
-                    arrow_csv.ReadOptions(column_names=names),
-                    arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False),
-                    arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-                )
-                body = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
-                return Grid(head, body.set_axis(range(len(names)), axis=1), separator=separator)
-        except pa.ArrowException:
-            pass  # Uneven rows: read them one by one.
-    return Grid(_rows(content.decode(), separator), separator=separator)
+    separator, quoted = sample.separator, b'"' in content
+    start = b"".join(islice(io.BytesIO(content), n_head))
+    if " " in separator or _rows(start.decode(), separator) != sample.head[:n_head]:
+        return None
+    if quoted and (content.count(b'"') % 2 or f'{separator} "'.encode() in content):
+        return None
+    columns = list(zip_longest(*sample.head[n_head:-1], fillvalue=""))
+    texts = {str(k): pa.large_string() for k in range(len(columns))}
+    dates = {str(k): pa.date32() for k, cells in enumerate(columns) if _ISO_DATES.fullmatch("".join(cells))}
+    for types in (texts | dates, texts) if dates else (texts,):
+        with contextlib.suppress(pa.ArrowException):
+            table = arrow_csv.read_csv(
+                pa.BufferReader(pa.py_buffer(content)[len(start) :]),
+                arrow_csv.ReadOptions(column_names=list(texts), block_size=1 << 22),
+                arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=types, null_values=[""], check_utf8=False),
+            )
+            kinds = {pa.large_string(): pd.StringDtype("pyarrow"), pa.date32(): pd.ArrowDtype(pa.date32())}
+            body = table.to_pandas(types_mapper=kinds.get).set_axis(range(len(texts)), axis=1)
+            return Grid(sample.head[:n_head], body, separator=separator) if texts else None
+    return None

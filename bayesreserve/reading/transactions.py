@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from bayesreserve.data import Claims, DataError, Grain, Ints, Timeline, Triangle
 from bayesreserve.data.periods import month_end, month_of, read_spans
 from bayesreserve.data.regrain import dated_timeline, last_day, steps_at
 from bayesreserve.reading.dates import NOT_A_DATE, check_no_stray, date_labels
+from bayesreserve.reading.identifiers import identifier_codes
 from bayesreserve.reading.numbers import EMPTY
 from bayesreserve.reading.options import Options
 from bayesreserve.reading.records import Records, tally
@@ -59,9 +61,11 @@ class Transactions:
             paid = rows[(events["payment"] > 0) & (events["payment"] <= end)]
             cells = self._cells(timeline, paid, "payment")
             for measure in {"paid", "incurred"} & self.amounts.keys():
-                values[measure] = tally(timeline, cells, np.nan_to_num(self.amounts[measure][paid]))
-            if "paid" in values:
-                values["paid_counts"] = tally(timeline, cells[np.nan_to_num(self.amounts["paid"][paid]) != 0], None)
+                amounts = self.amounts[measure][paid]
+                amounts[np.isnan(amounts)] = 0.0
+                values[measure] = tally(timeline, cells, amounts)
+                if measure == "paid":
+                    values["paid_counts"] = tally(timeline, cells[amounts != 0], None)
         if "report" in events:
             reported = self._one_row_a_claim(rows[events["report"] <= end])
             weights = self.amounts["counts"][reported] if "counts" in self.amounts else None
@@ -74,21 +78,30 @@ class Transactions:
         }
         return Claims(premium=None, **triangles)
 
-    def _days(self, role: str, codes: Ints, labels: list[str], day_first: bool) -> Ints:
+    def _days(self, role: str, codes: Ints, labels: list[str], day_first: bool) -> NDArray[np.int32]:
         spans, column = read_spans(labels, day_first), self.records.roles[role]
         wanted = self.hints.origin_grain or Grain.YEAR
         if role != "origin":
             wanted = self.hints.development_grain or wanted
-        unpaid = [role == "payment" and bool(re.fullmatch(EMPTY, label)) for label in labels]
-        bad = np.array([span is None and not empty for span, empty in zip(spans, unpaid, strict=True)])
-        self.records.fault(bad[codes], column, NOT_A_DATE)
-        shift = (self.hints.year_end or 12) % 12
-        rough = [
-            s is not None and (s.fiscal or s.grain.years > wanted.years or shift % (s.grain.months or 1)) for s in spans
+        unpaid = [
+            role == "payment" and not span and bool(re.fullmatch(EMPTY, label))
+            for span, label in zip(spans, labels, strict=True)
         ]
-        self.records.fault(np.array(rough, dtype=bool)[codes], column, f"does not lie within one {wanted}. Give dates")
+        bad = np.array([span is None and not empty for span, empty in zip(spans, unpaid, strict=True)])
+        if bad.any():
+            self.records.fault(bad[codes], column, NOT_A_DATE)
+        shift = (self.hints.year_end or 12) % 12
+        kinds = {span[1:] for span in spans if span}
+        rough = {
+            (grain, fiscal)
+            for grain, fiscal in kinds
+            if fiscal or grain.years > wanted.years or shift % (grain.months or 1)
+        }
+        if rough:
+            vague = np.array([span is not None and span[1:] in rough for span in spans])
+            self.records.fault(vague[codes], column, f"does not lie within one {wanted}. Give dates")
         days = [0 if span is None else (span.first if role == "origin" else span.last).toordinal() for span in spans]
-        return np.array(days, dtype=np.int64)[codes]
+        return np.array(days, dtype=np.int32)[codes]
 
     def _mark_faults(self) -> None:
         records, days = self.records, self.days
@@ -98,7 +111,7 @@ class Transactions:
         money = sorted({"paid", "incurred"} & self.amounts.keys())
         if "payment" in days and money:
             amounts = np.array([self.amounts[measure] for measure in money])
-            undated = (days["payment"] == 0) & (np.nan_to_num(amounts) != 0).any(axis=0)
+            undated = (days["payment"] == 0) & (np.abs(amounts) > 0).any(axis=0)
             records.fault(undated, records.roles["payment"], "leaves an amount with no date. Give the date")
             unknown = (days["payment"] > 0) & np.isnan(amounts).all(axis=0)
             records.fault(unknown, records.roles[money[0]], "leaves a payment with no amount. Enter it, or 0")
@@ -125,7 +138,7 @@ class Transactions:
         check_no_stray(self.records, self.records.roles[role], rows, latest, 366, late=True)
         last = date.fromordinal(latest.max())
         end = month_end(month_of(last))
-        recent = np.unique(latest[latest > latest.max() - 366])
+        recent = np.flatnonzero(np.bincount(latest)[-366:])
         busy = len(recent) > 100 and (end - last).days > max(6, 2 * np.diff(recent).max())
         valuation = last if busy or self.hints.origin_grain == Grain.DAY else end
         self.notes.append(
@@ -143,31 +156,31 @@ class Transactions:
         if "claim" not in self.records.roles or "counts" in self.amounts:
             return rows
         column = self.records.table[self.records.roles["claim"]]
-        column = column if len(rows) == len(column) else column.iloc[rows]
-        if column.dtype.kind not in "iuf":
-            column = column.astype("string[pyarrow]").str.strip()
-            column = column.mask((column == "").fillna(False))
-        codes, _ = pd.factorize(column)
-        earliest = np.full(codes.max(initial=0) + 1, np.iinfo(np.int64).max)
-        named, size = codes >= 0, len(self.records.table)
-        np.minimum.at(earliest, codes[named], self.days["report"][rows[named]] * size + rows[named])
-        chosen = earliest % size
-        for row in rows[named][self.days["origin"][rows[named]] != self.days["origin"][chosen[codes[named]]]][:1]:
+        codes = identifier_codes(column if len(rows) == len(column) else column.iloc[rows])
+        unnamed = rows[codes < 0]
+        rows, codes = (rows[codes >= 0], codes[codes >= 0]) if len(unnamed) else (rows, codes)
+        chosen = rows[np.diff(np.maximum.accumulate(codes), prepend=-1) > 0]  # Codes rise in order of appearance.
+        accident, report = self.days["origin"], self.days["report"]
+        for row in rows[accident[rows] != accident[chosen][codes]][:1]:
             raise DataError(
-                f"Row {self.records.table.index[row]}: claim {column.loc[self.records.table.index[row]]} has another "
+                f"Row {self.records.table.index[row]}: claim {column.iloc[row]} has another "
                 "accident date on another row. Give each claim one accident date, and its own identifier."
             )
-        return np.concatenate([chosen if named.any() else rows[:0], rows[~named]])
+        earlier = np.flatnonzero(report[rows] < report[chosen][codes])
+        earlier = earlier[np.argsort(report[rows[earlier]])]
+        claims, first = np.unique(codes[earlier], return_index=True)
+        chosen[claims] = rows[earlier[first]]
+        return np.concatenate([chosen, unnamed])
 
     def _cells(self, timeline: Timeline, rows: Ints, role: str) -> Ints:
         """Find the cell of each row's event, through a table of the days that the timeline covers."""
         assert timeline.start is not None
         start = timeline.start.toordinal()
-        days = np.arange(np.datetime64(timeline.start), np.datetime64(self.valuation) + 1)
+        days = np.arange(np.datetime64(timeline.start), np.datetime64(self.valuation + timedelta(days=1)))
         origin_of = step_of = np.arange(len(days))
         if length := timeline.origin_grain.months:
             months = days.astype("datetime64[M]").astype(np.int64) + 1970 * 12
             origin_of, step_of = (months - months[0]) // length, steps_at(timeline, months)
-        origin = origin_of[self.days["origin"][rows] - start]
-        age = step_of[self.days[role][rows] - start] - np.array(timeline.offsets)[origin]
-        return np.asarray(origin * timeline.shape[1] + age, dtype=np.int64)
+        first_cell = origin_of * timeline.shape[1] - np.take(timeline.offsets, origin_of, mode="clip")
+        cells = first_cell.take(self.days["origin"][rows] - start) + step_of.take(self.days[role][rows] - start)
+        return np.asarray(cells, dtype=np.int64)

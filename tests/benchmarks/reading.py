@@ -35,7 +35,7 @@ def write(path, rows):
 
 def measure(reader, path):
     runs = []
-    for _ in range(2):
+    for _ in range(3):
         cpu, wall = time.process_time(), time.perf_counter()
         READERS[reader](path)
         runs.append((time.process_time() - cpu, time.perf_counter() - wall))
