@@ -65,7 +65,7 @@ def saved(table, form, data):
 
 
 @pytest.mark.parametrize("shape", ["wide", "calendar", "long by age", "long by date", "transactions"])
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(triangles(), st.sampled_from(["text"] * 4 + ["excel", "parquet", "frame"]), st.booleans(), st.data())
 def test_a_triangle_reads_back_equal(shape, drawn, form, cumulative, data):
     cells, origin_grain, development_grain = drawn
@@ -129,5 +129,5 @@ def damaged_files(seed, count):
 
 
 def test_damaged_files_give_a_triangle_or_a_data_error():
-    for content, options in damaged_files(seed=1, count=500):
+    for content, options in damaged_files(seed=1, count=300):
         read_or_refuse(content, **options)

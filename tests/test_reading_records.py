@@ -104,7 +104,7 @@ def test_a_specification_holds_the_reading_options(cli, tmp_path):
         "origin,valuation date,paid\n44927,45291,1\n44927,45657,3\n45292,45657,2\n",
         "origin,valuation,paid\n2023,202312,1\n2023,202412,3\n2024,202412,2\n",
         "origin,as at,paid\n2023,29 Dec 2023,1\n2023,31 Dec 2024,3\n2024,31 Dec 2024,2\n",
-        "Extract\n\nAY,Age (months),Paid\n2023,12,1\n\n2023,24,3\nAY,Age (months),Paid\n2024,12,2\nTotal,,6\n(3 rows)\n",
+        "Data\n\nAY,Age (months),Paid\n2023,12,1\n\n2023,24,3\nAY,Age (months),Paid\n2024,12,2\nTotal,,6\n(3 rows)\n",
         "origin,lag,paid\n2023,1,1\n2023,2,3\n2024,1,2\n2024,2,0\n",
         "origin,lag,paid\n2023,1,1\n2023,2,3\n2024,1,2\n2024,2,\n",
     ],
@@ -141,6 +141,8 @@ def test_transactions_give_three_triangles():
         (",120", ",1,120", "beyond the last heading"),
         ("B,", "A,", "claim A has another accident date"),
         ("Payment Date", "When", "no payment dates"),
+        ("Claim No", "Transaction type", "3 segments"),
+        ("Amount", "Paid to date", "running total"),
         ("Claim No", "Currency", "3 segments"),
     ],
 )
@@ -197,6 +199,21 @@ def test_a_mid_year_extract_keeps_its_diagonals_a_year_apart():
     assert br.read_triangle(simulated(end="2024-06-12")).timeline.cut_short == date(2024, 6, 12)
 
 
+def test_a_claim_counts_once_at_its_first_report():
+    text = PAYMENTS.replace("01/04/2023,30/09", "01/04/2024,30/09").replace("B,", ",")
+    assert (
+        read_claims(text, columns={"payment": "", "paid": ""}).counts
+        == read_claims(PAYMENTS, valuation="2024-07-31").counts
+    )
+
+
+@pytest.mark.parametrize("form", [int, "C{}".format, "CLAIM-É-{:012d}".format, ("x" * 70 + "{}").format])
+def test_claims_are_told_apart_whatever_their_identifiers(form):
+    numbers = np.random.default_rng(1).integers(0, 30_000, 50_000).tolist()
+    table = pd.DataFrame({"claim": map(form, numbers), "accident date": "2024-01-05", "report date": "2024-12-31"})
+    assert read_claims(table).counts.to_date.tolist() == [len(set(numbers))]
+
+
 def test_daily_counts():
     text = "accident date,report date\n2024-03-01,2024-03-01\n2024-03-01,2024-03-03\n2024-03-03,2024-03-03\n"
     claims = read_claims(text, origin_grain="day")
@@ -208,6 +225,12 @@ def test_a_large_file_is_read_as_a_small_one_is(tmp_path):
     table = simulated(rows=20_000).assign(text='a "b", c')
     table.to_csv(tmp_path / "a.csv", index=False, date_format="%m/%d/%Y %H:%M")
     assert read_claims(tmp_path / "a.csv") == read_claims(table)
+    table.to_csv(tmp_path / "iso.csv", index=False)
+    assert read_claims(tmp_path / "iso.csv") == read_claims(table)
+    with (tmp_path / "iso.csv").open("a") as file:
+        file.write("2024-01-01,2024-01-01,,,unpaid\n2024-01-01,2024-01-01,9999-12-31,5,x\n")
+    with pytest.raises(br.DataError, match=f"Row {len(table) + 3}, column 'payment_date': '9999-12-31'"):
+        read_claims(tmp_path / "iso.csv")
     lines = (tmp_path / "a.csv").read_text().splitlines()
     for filler in ("", "a comment"):
         faulty = [*lines[:500], filler, *lines[500:5000], lines[5000].replace("/", "x", 1), *lines[5001:]]

@@ -61,6 +61,20 @@ def test_zeros_that_could_be_either_are_refused():
     assert made(rows, [2021, 2022], [1, 2, 3, 4], cumulative=False, valuation=2024).timeline.latest == 3
 
 
+def test_a_sparse_square_keeps_its_grain():
+    rows = [[0, 1, 1, 1], [0, 1, 0, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
+    assert made(rows, range(2021, 2025), range(1, 5), cumulative=False).timeline.development_grain == "year"
+
+
+def test_a_diagonal_of_zero_totals_is_refused(taylor_ashe):
+    wide = taylor_ashe.paid.cumulative()
+    next_diagonal, stray = wide.mask(taylor_ashe.timeline.steps == 10, 0), wide.fillna(0)
+    stray.iloc[5, 7] = 99
+    for faulty in (next_diagonal, stray):
+        with pytest.raises(br.DataError, match="fall to zero"):
+            br.Triangle.from_frame(faulty, cumulative=True)
+
+
 def test_totals_are_left_out():
     wide = made().incremental()
     wide["Total"] = wide.sum(axis=1)

@@ -26,13 +26,18 @@ def looks_cumulative(timeline: Timeline, values: Floats) -> bool | None:
     if linked.sum() < 10 or len(reached) < 3:
         return None
     before, after = values[:, :-1][linked], values[:, 1:][linked]
-    late = values[linked[:, reached[-1]], reached[-1] : reached[-1] + 2].sum(axis=0)
-    steady = (after >= 0.9 * before).all() and (after < before).mean() <= 0.1
-    if steady and len(reached) > 3 and (after > before).mean() >= 0.25 and late[1] <= 1.1 * late[0]:
+    late = [values[linked[:, age], age : age + 2].sum(axis=0) for age in reached[-2:]]
+    level = late[0][1] <= 1.1 * late[0][0] and late[1][1] <= 1.05 * late[1][0]
+    steady = (after >= 0.9 * before).all() and (after < before).mean() <= 0.05
+    if steady and level and len(before) >= 15 and (after > before).mean() >= 0.25:
         return True
-    held = ~np.isnan(values)
-    sizes = (np.nansum(np.abs(values), axis=0) / np.maximum(held.sum(axis=0), 1))[held.any(axis=0)]
-    if (after < 0.9 * before).mean() >= 0.25 and sizes[-1] < 0.2 * sizes.max() and sizes[-2] < 0.5 * sizes.max():
+    # Incurred totals of a small book can fall away too, but then they also stand still, or only some origins fall.
+    sizes = np.abs(values[np.nansum(np.abs(values), axis=1) > 0])
+    by_age = np.nanmean(sizes[:, ~np.isnan(sizes).all(axis=0)], axis=0)
+    older = sizes[: (len(sizes) + 1) // 2]
+    fallen = [row[~np.isnan(row)][-1] < 0.5 * np.nanmax(row) for row in older]
+    falling = (after < 0.9 * before).mean() >= 0.25 and (after == before).mean() <= 0.05
+    if falling and len(older) > 2 and all(fallen) and (by_age[-2:] / by_age.max() < (0.5, 0.2)).all():
         return False
     return None
 
@@ -69,7 +74,9 @@ def settle_valuation(
         cut_short = cut_short or (timeline.cut_short if step == timeline.latest else None)
         notes = [f"{later:,} values after the valuation {valuation} are left out."] if later else []
         return replace(timeline, latest=step, cut_short=cut_short), notes
-    latest, filling = (_end_of_totals if cumulative else _end_of_increments)(timeline, values, nonzero)
+    filled = _may_be_filled(timeline, values, nonzero)
+    find_end = _end_of_totals if cumulative else _end_of_increments
+    latest, filling = find_end(timeline, values, nonzero) if filled else (timeline.latest, "")
     notes = []
     if latest < timeline.latest:
         notes.append(
@@ -77,15 +84,19 @@ def settle_valuation(
             "If they are real, give the valuation."
         )
         timeline = replace(timeline, latest=latest, cut_short=None)
-    elif timeline.past.all() and min(timeline.shape) > 1:
-        notes.append("Every cell is filled, so nothing lies in the future. If some are projected, give the valuation.")
     if cumulative:
-        notes += _check_zeros(timeline, values, nonzero)
+        notes += _check_zeros(timeline, values, nonzero, filled)
     return timeline, notes
 
 
 def _last_step(timeline: Timeline, mask: Bools) -> int:
     return int(timeline.steps[mask].max(initial=-1))
+
+
+def _may_be_filled(timeline: Timeline, values: Floats, nonzero: Bools) -> bool:
+    """Tell whether the last zeros may fill the future. Those that end in a whole diagonal of their own are real."""
+    after = timeline.past & (timeline.steps > _last_step(timeline, nonzero))
+    return bool(timeline.past.all() or np.isnan(values[after]).any())
 
 
 def _is_usual_diagonal(timeline: Timeline, step: int) -> bool:
@@ -108,9 +119,6 @@ def _end_of_totals(timeline: Timeline, values: Floats, nonzero: Bools) -> tuple[
 
 def _end_of_increments(timeline: Timeline, values: Floats, nonzero: Bools) -> tuple[int, str]:
     last = max(_last_step(timeline, nonzero), timeline.offsets[-1])
-    ragged = np.isnan(values[timeline.past & (timeline.steps > last)]).any()
-    if not timeline.past.all() and not ragged:  # Zeros that end in a diagonal of their own are real.
-        return timeline.latest, ""
     if _is_usual_diagonal(timeline, last):
         return last, "zeros"
     if timeline.offsets[-1] < timeline.shape[1] - 1 > last:
@@ -121,15 +129,18 @@ def _end_of_increments(timeline: Timeline, values: Floats, nonzero: Bools) -> tu
     return timeline.latest, ""
 
 
-def _check_zeros(timeline: Timeline, values: Floats, nonzero: Bools) -> list[str]:
+def _check_zeros(timeline: Timeline, values: Floats, nonzero: Bools, filled: bool) -> list[str]:
     """Look for zeros in running totals that may stand for empty cells."""
     zero = (values == 0) & timeline.past
     fallen = zero & (np.cumsum(nonzero, axis=1) > 0)
     on_latest = timeline.steps == timeline.latest
-    if (fallen & on_latest).sum() > max(1, (nonzero & on_latest).sum()):
+    standing = nonzero & on_latest
+    just_fallen = (fallen & on_latest)[:, 1:] & nonzero[:, :-1]
+    if (fallen & on_latest if filled else just_fallen).sum() > max(2, 2 * standing.sum()):
+        but = f", but not at {timeline.name_cells(standing)}" if standing.any() else ""
         raise DataError(
-            f"Most running totals fall to zero, but not at {timeline.name_cells(nonzero & on_latest)}. If zeros "
-            "fill the future, remove that value or give the valuation; if these are increments, say so."
+            f"Most running totals fall to zero on the latest diagonal{but}. If that diagonal lies in the future, "
+            "empty it or give the valuation (--valuation); if these are increments, say so."
         )
     notes = []
     if fallen.any():

@@ -25,7 +25,7 @@ _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _DAY_NAME = re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/. ]*(?P<m>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)")
 _NAME_DAY = re.compile(r"(?P<m>[a-z]{3,9})[-/. ]*(?P<d>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4}|\d\d)")
 _NAMED_MONTH = re.compile(r"(?P<m>[a-z]{3,9})[-/.' ]*(?P<y>\d{4}|\d\d)"), re.compile(r"(?P<y>\d{4})[- ]?(?P<m>[a-z]+)")
-_YEAR = re.compile(r"(?:[^\W\d]|[ .-])*(\d{4})(?:\.0+)?(?: ?[a-z]y)?")
+_YEAR = re.compile(r"(?!pr[ei]|before|up ?to|until|vor|bis|avant)(?:[^\W\d]|[ .-])*(\d{4})(?:\.0+)?(?: ?[a-z]y)?")
 _PARTS = (
     re.compile(r"(?:[a-z]+ ?)?(?P<y>\d{4})[-_/ ]*(?P<kind>[qhsm])(?P<n>\d{1,2})"),
     re.compile(r"(?P<kind>[qhs])(?P<n>\d)[-_/' ]*(?P<y>\d{4}|\d\d)"),

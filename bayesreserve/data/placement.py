@@ -66,7 +66,9 @@ def place(
     if are_periods(columns):
         development = _by_valuation(origins, columns, nonzero, hints, sparse)
     else:
-        development = _by_age(origins, columns, nonzero if known.all() else known, hints, sparse)
+        # Where zeros fill the future, they show a finer development grain only if there are ages enough for one.
+        filled = known.all() and len(columns) > positions.max() + 1
+        development = _by_age(origins, columns, nonzero if filled else known, hints, sparse)
     check_grains(origins.grain, development.grain)
     ratio = origins.grain.months // development.grain.months if development.grain.months else 1
     ages = np.broadcast_to(development.ages, known.shape)
@@ -192,7 +194,7 @@ def _valuation_months(
     days = [span.first for span in spans if span.grain == Grain.DAY]
     regular = np.unique(ends)
     gaps = np.diff(regular)
-    short = len(gaps) > 2 and gaps[-1] < gcd(*gaps[:-1])
+    short = len(gaps) > 1 and gaps[-1] < gcd(*gaps[:-1])
     spacing = gcd(*(gaps[:-1] if short else gaps), 12) if len(gaps) else spans[0].grain.months or origin_grain.months
     grain = Grain.of_months(spacing)
     if grain is None:

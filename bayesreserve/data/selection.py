@@ -36,6 +36,8 @@ def check_projectable(claims: Claims) -> list[str]:
     notes = list(dict.fromkeys(note for each in claims.triangles.values() for note in each.notes))
     if claims.measure != "paid":
         notes.append(f"There is no paid triangle, so 'reserve' is the future development of {claims.measure}.")
+    if timeline.past.all() and min(timeline.shape) > 1:
+        notes.append("Every cell is filled, so none lies in the future. If some are projections, give the valuation.")
     if triangle.missing.any():
         notes.append(f"The increment is unknown, and not fitted, at {timeline.name_cells(triangle.missing)}.")
     short = (on_latest & np.isnan(triangle.totals)).any(axis=1)

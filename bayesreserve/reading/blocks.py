@@ -15,6 +15,7 @@ from bayesreserve.data.periods import is_period, text_of
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.names import has_role
 
+_SEARCHED_ROWS = 20_000
 _SUMMARY = re.compile(
     r"\b(average|avg|mean|factors?|ratios?|[lc]dfs?|selected|weighted|latest|ultimate|source|notes?|check|rows)\b", re.I
 )
@@ -48,13 +49,15 @@ class Block:
 
 def find_blocks(grid: Grid) -> Iterator[Block]:
     """Find each header of ages or valuations that has origins under it."""
+    if grid.body is not None and len(grid.body) > _SEARCHED_ROWS:
+        return
     rows, row, floor = list(grid.rows()), 0, 0
-    while row < len(rows):
-        groups = _age_groups(rows[row])
+    while row < min(len(rows), _SEARCHED_ROWS):
+        groups = age_groups(rows[row])
         if groups and groups[0][0] == 0:  # R, and printed tables, leave out the corner cell.
             following = next((each for each in rows[row + 1 : row + 4] if len(each) > 1), [])
             rows[row] = ["", *rows[row]] if len(following) > len(rows[row]) else rows[row]
-            groups = [[k for k in group if k] for group in _age_groups(rows[row])]
+            groups = [[k for k in group if k] for group in age_groups(rows[row])]
         last = row
         for k, ages in enumerate(groups):
             left = groups[k - 1][-1] + 1 if k else 0
@@ -69,7 +72,7 @@ def _cell(row: Sequence[Any], column: int) -> Any:
     return row[column] if column < len(row) else ""
 
 
-def _age_groups(row: Sequence[Any]) -> list[list[int]]:
+def age_groups(row: Sequence[Any]) -> list[list[int]]:
     """Find the columns of a row that read as ages or valuations, split where a second triangle starts."""
     filled = {k: text for k, cell in enumerate(row[: 4 * MAX_PERIODS]) if (text := text_of(cell))}
     parts = {k: part for k, text in filled.items() if (part := numbered(text))}
@@ -99,6 +102,8 @@ def _age_groups(row: Sequence[Any]) -> list[list[int]]:
 def _block(grid: Grid, cells: list[list[Any]], header: int, ages: list[int], span: range, floor: int) -> Block | None:
     names = cells[header]
     under = cells[header + 1 : header + 6]
+    if under and ages and all(is_period(_cell(under[0], k)) and not numbered(_cell(under[0], k)) for k in ages):
+        return None  # Columns of dates, and not a header of them.
     beside = [k for k in span if k not in ages]
     left = [k for k in beside if ages and k < ages[0] and any(text_of(_cell(row, k)) for row in under)]
     left = [k for k in left if not has_role(_cell(names, k), "premium")]
@@ -131,6 +136,8 @@ def _origin_rows(
         texts = [text_of(_cell(cells[row], k)) for k in ages]
         has_numbers = any(re.search(r"\d", text) for text in texts)
         like_origin = bool(is_period(label) or (numbered(label) and len(label) < 16))
+        if not rows and not like_origin and has_numbers and has_role(label, "origin"):
+            break  # The upper of two rows of headings.
         if texts == names and not like_origin:  # A header repeated on a new page, or the next triangle's.
             broken = True
         elif not like_origin and not has_numbers:

@@ -79,6 +79,11 @@ class Long:
             notes.append(f"There is no row for {timeline.name_origins(empty)}, so it is read as free of losses.")
         if not all(self.cumulative.values()) and (gaps := absent & ~empty[:, None]).any():
             notes.append(f"An increment with no row is read as zero: {timeline.name_cells(gaps)}.")
+        length = max(timeline.origin_grain.months, 1) // max(timeline.development_grain.months, 1)
+        if timeline.latest >= timeline.offsets[-1] + length and not timeline.past.all():
+            notes.append(
+                f"There is no row for any origin after {timeline.origins[-1]}, so nothing is reserved for one."
+            )
         premium = None
         if self.premium is not None:
             premium, more = _premium(timeline, tally(timeline, cells, np.nan_to_num(self.premium[rows])))

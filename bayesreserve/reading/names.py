@@ -35,7 +35,8 @@ _ROLES = {
 }
 _AMOUNT = rf"{_KIND}(claim|loss|transaction)?(amount|amt|values?|loss(es)?|claims)|cumulative|incremental|betrag"
 _SEGMENT = (
-    "(reserving|business|product|risk|sub)?(segment|line|lob|lineofbusiness|class|classofbusiness|product|portfolio|book"
+    "(trans(action)?|movement|txn|amount|value|record)?type|(reserving|business|product|risk|sub)?(segment|line|lob"
+    "|lineofbusiness|class|classofbusiness|product|portfolio|book"
     "|company|entity|group|gr|region|state|country|territory|peril|cover|coverage|branch|currency|ccy|unit|measure"
     "|metric|basis|sparte)(name|code|id)?"
 )
@@ -68,13 +69,13 @@ def position_of(name: str, header: Sequence[object]) -> int | None:
 
 
 def candidates(header: Sequence[object], named: Mapping[str, str]) -> dict[str, list[int]]:
-    """List the columns that could play each role. A column that the user names plays that role alone."""
+    """List the columns that could play each role. A named column plays its role alone; "" means none."""
     for role in named.keys() - _ROLES.keys():
         raise DataError(f"A column cannot be named as {role!r}. The roles are: {', '.join(_ROLES)}.")
     found = {role: [k] for role, name in named.items() if (k := position_of(name, header)) is not None}
     free = [k for k in range(len(header)) if [k] not in found.values() and key(header[k])]
     timing = {"age", "valuation", "payment"}
-    for role in [role for role in _ROLES if role not in named and not (role in timing and timing & named.keys())]:
+    for role in [role for role in _ROLES if role not in named and not (role in timing and any(map(named.get, timing)))]:
         if matches := [k for k in free if has_role(header[k], role)]:
             found[role] = matches
             free = [k for k in free if k not in matches]

@@ -14,6 +14,7 @@ from bayesreserve.data.claims import MEASURES
 from bayesreserve.data.labels import is_total
 from bayesreserve.data.periods import TIME_OF_DAY, is_period, text_of
 from bayesreserve.reading import names
+from bayesreserve.reading.blocks import age_groups
 from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.numbers import read_numbers
 from bayesreserve.reading.options import Options
@@ -26,7 +27,7 @@ def find_header(grid: Grid, named: Mapping[str, str]) -> int | None:
     for row, cells in enumerate(grid.head[:100]):
         found = names.candidates(cells[:1000], named)
         if "origin" in found and found.keys() & _TIMING and found.keys() & {*MEASURES, "report"}:
-            return row
+            return None if any(len(group) > 2 for group in age_groups(cells)) else row
     return None
 
 
@@ -89,8 +90,12 @@ class Records:
         named = options.columns or {}
         roles = names.choose(names.candidates(header, named), header)
         records = cls(grid, header + [""] * (table.shape[1] - len(header)), table, roles, list(grid.notes))
-        for name in named.values():
+        for name in filter(None, named.values()):
             records.position(name)
+        if taken := [
+            f"{header[k]!r} as {role}" for role, k in roles.items() if names.key(header[k]) != names.key(role)
+        ]:
+            records.notes.append(f"Columns are read by their names: {listing(taken, 12)}.")
         records._drop_non_records()
         width = max(k for k, name in enumerate(header) if name) + 1
         if grid.separator and width < table.shape[1]:
@@ -133,8 +138,6 @@ class Records:
         self.notes += notes
         for role, numbers in zip(roles, read, strict=True):
             self.fault(numbers.bad, self.roles[role], "is not a number. Correct it")
-            if names.key(self.header[self.roles[role]]) != names.key(role):
-                self.notes.append(f"Column {self.header[self.roles[role]]!r} is read as {role}.")
         return {role: numbers.values for role, numbers in zip(roles, read, strict=True)}
 
     def fault(self, rows: Bools, column: int, cause: str) -> None:

@@ -53,7 +53,9 @@ def read_source(source: object, options: Options, *, secondary: bool = False) ->
         tables, blocks, where = _find(source, options)
         if secondary:
             header = tables[0][0].head[tables[0][1]] if tables else []
-            columns = {k: v for k, v in (options.columns or {}).items() if names.position_of(v, header) is not None}
+            columns = {
+                k: v for k, v in (options.columns or {}).items() if not v or names.position_of(v, header) is not None
+            }
             select = {k: v for k, v in (options.select or {}).items() if names.position_of(k, header) is not None}
             options = replace(options, columns=columns, select=select)
         if blocks:

@@ -6,14 +6,14 @@ import re
 from datetime import date, timedelta
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from bayesreserve.data import Claims, DataError, Grain, Ints, Timeline, Triangle
 from bayesreserve.data.periods import month_end, month_of, read_spans
 from bayesreserve.data.regrain import dated_timeline, last_day, steps_at
 from bayesreserve.reading.dates import NOT_A_DATE, check_no_stray, date_labels
-from bayesreserve.reading.identifiers import identifier_codes
+from bayesreserve.reading.identifiers import first_rows
+from bayesreserve.reading.names import key
 from bayesreserve.reading.numbers import EMPTY
 from bayesreserve.reading.options import Options
 from bayesreserve.reading.records import Records, tally
@@ -115,12 +115,18 @@ class Transactions:
             records.fault(undated, records.roles["payment"], "leaves an amount with no date. Give the date")
             unknown = (days["payment"] > 0) & np.isnan(amounts).all(axis=0)
             records.fault(unknown, records.roles[money[0]], "leaves a payment with no amount. Enter it, or 0")
+            for name in (records.header[records.roles[measure]] for measure in money):
+                if re.search("cum|todate", key(name)):
+                    raise DataError(
+                        f"Column {name!r} is named as a running total, and each transaction must be one movement. "
+                        "If its dates are valuations, name them with --column valuation=NAME; if not, rename it."
+                    )
             if "incurred" in money:
                 self.notes.append("Each incurred amount is read as a movement on its row's date, not as a balance.")
         elif money:
             raise DataError(
-                "There are amounts but no payment dates. Name that column, with --column payment=NAME, or remove "
-                "the amounts to count claims alone."
+                "There are amounts but no payment dates. Name that column, with --column payment=NAME, or leave "
+                f"out the amounts with --column {money[0]}= to count claims alone."
             )
         if "counts" in self.amounts:
             records.fault(np.isnan(self.amounts["counts"]), records.roles["counts"], "is not a count. Enter it")
@@ -156,21 +162,19 @@ class Transactions:
         if "claim" not in self.records.roles or "counts" in self.amounts:
             return rows
         column = self.records.table[self.records.roles["claim"]]
-        codes = identifier_codes(column if len(rows) == len(column) else column.iloc[rows])
-        unnamed = rows[codes < 0]
-        rows, codes = (rows[codes >= 0], codes[codes >= 0]) if len(unnamed) else (rows, codes)
-        chosen = rows[np.diff(np.maximum.accumulate(codes), prepend=-1) > 0]  # Codes rise in order of appearance.
-        accident, report = self.days["origin"], self.days["report"]
-        for row in rows[accident[rows] != accident[chosen][codes]][:1]:
+        first = first_rows(column if len(rows) == len(column) else column.iloc[rows])
+        accident, report = self.days["origin"][rows], self.days["report"][rows]
+        for row in rows[accident != accident[first]][:1]:
             raise DataError(
                 f"Row {self.records.table.index[row]}: claim {column.iloc[row]} has another "
                 "accident date on another row. Give each claim one accident date, and its own identifier."
             )
-        earlier = np.flatnonzero(report[rows] < report[chosen][codes])
-        earlier = earlier[np.argsort(report[rows[earlier]])]
-        claims, first = np.unique(codes[earlier], return_index=True)
-        chosen[claims] = rows[earlier[first]]
-        return np.concatenate([chosen, unnamed])
+        kept = first == np.arange(len(rows))
+        earlier = np.flatnonzero(report < report[first])
+        earlier = earlier[np.argsort(report[earlier])]
+        replaced, earliest = np.unique(first[earlier], return_index=True)
+        kept[replaced], kept[earlier[earliest]] = False, True
+        return np.asarray(rows[kept])
 
     def _cells(self, timeline: Timeline, rows: Ints, role: str) -> Ints:
         """Find the cell of each row's event, through a table of the days that the timeline covers."""
