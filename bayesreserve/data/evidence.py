@@ -134,13 +134,14 @@ def _check_zeros(timeline: Timeline, values: Floats, nonzero: Bools, filled: boo
     zero = (values == 0) & timeline.past
     fallen = zero & (np.cumsum(nonzero, axis=1) > 0)
     on_latest = timeline.steps == timeline.latest
+    on_latest[:, -1] |= timeline.past.all()
     standing = nonzero & on_latest
     just_fallen = (fallen & on_latest)[:, 1:] & nonzero[:, :-1]
     if (fallen & on_latest if filled else just_fallen).sum() > max(2, 2 * standing.sum()):
         but = f", but not at {timeline.name_cells(standing)}" if standing.any() else ""
         raise DataError(
-            f"Most running totals fall to zero on the latest diagonal{but}. If that diagonal lies in the future, "
-            "empty it or give the valuation (--valuation); if these are increments, say so."
+            f"Most running totals fall to zero in the end{but}. If those zeros lie in the future, "
+            "empty them or give the valuation (--valuation); if these are increments, say so."
         )
     notes = []
     if fallen.any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ def settle_day_order(labels: Iterable[object], day_first: bool | None = None) ->
     if day_first is not None:
         return day_first
     found: dict[str, str] = {}
-    for text in map(text_of, labels):
+    for text in filterfalse(_ISO.fullmatch, map(text_of, labels)):
         match = _YEAR_LAST.fullmatch(_bare(text))
         if match and (a := int(match[1])) != (b := int(match[3])) and min(a, b) <= 12:
             found.setdefault("day" if a > 12 else "month" if b > 12 else "either", text)
@@ -100,7 +101,10 @@ def settle_day_order(labels: Iterable[object], day_first: bool | None = None) ->
 
 def read_spans(labels: Sequence[object], day_first: bool | None = None) -> list[Span | None]:
     """Read labels as periods or days; None for one that is neither, or lies outside the years allowed."""
-    texts = [_bare(text_of(label)) for label in labels]
+    texts = [text_of(label) for label in labels]
+    if all(map(_ISO.fullmatch, texts)):
+        return [_made(text[:4], int(text[5:7]), int(text[8:]), Grain.DAY) for text in texts]
+    texts = [_bare(text) for text in texts]
     day_first = settle_day_order(texts, day_first)
     spans = [_span(text, day_first) for text in texts]
     fiscal = [None if span and span.grain == Grain.DAY else _fiscal(t) for t, span in zip(texts, spans, strict=True)]
@@ -127,8 +131,6 @@ def period_name(month: int, grain: Grain) -> Label:
 
 
 def _bare(text: str) -> str:
-    if _ISO.fullmatch(text):
-        return text
     return re.sub(TIME_OF_DAY, "", text[:60]).strip("*†' ").lower().replace("\xa0", " ").replace("–", "-")
 
 

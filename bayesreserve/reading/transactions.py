@@ -38,14 +38,14 @@ class Transactions:
         self.notes: list[str] = []
         self._mark_faults()
         rows = np.flatnonzero(records.sound())
-        check_no_stray(records, records.roles["origin"], rows, self.days["origin"][rows], 15 * 366, late=False)
+        check_no_stray(records, records.roles["origin"], rows, _of(self.days["origin"], rows), 15 * 366, late=False)
         given = options.valuation
         self.valuation = self._last_date(rows) if given is None else last_day(given, options.year_end)
 
     def claims(self, rows: Ints) -> Claims:
         """Make the paid, count and payment count triangles of some rows."""
         end, notes = self.valuation.toordinal(), list(self.notes)
-        events = {role: days[rows] for role, days in self.days.items()}
+        events = {role: _of(days, rows) for role, days in self.days.items()}
         if later := int(np.any([days > end for days in events.values()], axis=0).sum()):
             notes.append(f"{later:,} rows have a date after the valuation {self.valuation}; those events are left out.")
         known = np.any([(days > 0) & (days <= end) for role, days in events.items() if role != "origin"], axis=0)
@@ -101,7 +101,7 @@ class Transactions:
             vague = np.array([span is not None and span[1:] in rough for span in spans])
             self.records.fault(vague[codes], column, f"does not lie within one {wanted}. Give dates")
         days = [0 if span is None else (span.first if role == "origin" else span.last).toordinal() for span in spans]
-        return np.array(days, dtype=np.int32)[codes]
+        return np.array(days, dtype=np.int32).take(codes)
 
     def _mark_faults(self) -> None:
         records, days = self.records, self.days
@@ -138,9 +138,9 @@ class Transactions:
 
     def _last_date(self, rows: Ints) -> date:
         """Take the end of the last month with a transaction, unless busy records stop well short of it."""
-        events = {role: days[rows] for role, days in self.days.items() if role != "origin"}
+        events = {role: _of(days, rows) for role, days in self.days.items() if role != "origin"}
         role = max(events, key=lambda each: events[each].max())
-        latest = np.maximum(np.max(list(events.values()), axis=0), self.days["origin"][rows])
+        latest = np.maximum(np.max(list(events.values()), axis=0), _of(self.days["origin"], rows))
         check_no_stray(self.records, self.records.roles[role], rows, latest, 366, late=True)
         last = date.fromordinal(latest.max())
         end = month_end(month_of(last))
@@ -163,7 +163,7 @@ class Transactions:
             return rows
         column = self.records.table[self.records.roles["claim"]]
         first = first_rows(column if len(rows) == len(column) else column.iloc[rows])
-        accident, report = self.days["origin"][rows], self.days["report"][rows]
+        accident, report = _of(self.days["origin"], rows), _of(self.days["report"], rows)
         for row in rows[accident != accident[first]][:1]:
             raise DataError(
                 f"Row {self.records.table.index[row]}: claim {column.iloc[row]} has another "
@@ -186,5 +186,12 @@ class Transactions:
             months = days.astype("datetime64[M]").astype(np.int64) + 1970 * 12
             origin_of, step_of = (months - months[0]) // length, steps_at(timeline, months)
         first_cell = origin_of * timeline.shape[1] - np.take(timeline.offsets, origin_of, mode="clip")
-        cells = first_cell.take(self.days["origin"][rows] - start) + step_of.take(self.days[role][rows] - start)
+        cells = first_cell.take(_of(self.days["origin"], rows) - start) + step_of.take(
+            _of(self.days[role], rows) - start
+        )
         return np.asarray(cells, dtype=np.int64)
+
+
+def _of(days: NDArray[np.int32], rows: Ints) -> NDArray[np.int32]:
+    """Take the dates of some rows, which are in order, without a copy if they are all the rows."""
+    return days if len(rows) == len(days) else days.take(rows)
