@@ -1,9 +1,8 @@
 """Time and memory to turn transactions into triangles, against pandas reading the same file.
 
-Run as ``python -m tests.benchmarks.reading``. Each figure comes from a fresh process.
+Run as ``python -m tests.benchmarks.reading``. Memory is measured in a fresh process.
 """
 
-import json
 import resource
 import subprocess
 import sys
@@ -33,14 +32,20 @@ def write(path, rows):
     pd.DataFrame(columns | {"amount": rng.lognormal(7, 1.5, rows).round(2)}).to_csv(path, index=False)
 
 
-def measure(reader, path):
-    runs = []
-    for _ in range(3):
-        cpu, wall = time.process_time(), time.perf_counter()
-        READERS[reader](path)
-        runs.append((time.process_time() - cpu, time.perf_counter() - wall))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps([*min(runs), peak / 1e9]))
+def cpu_times(path):
+    """Alternate the readers, so that other load falls on both, and keep each one's best of five."""
+    best = dict.fromkeys(READERS, np.inf)
+    for _ in range(5):
+        for name, read in READERS.items():
+            started = time.process_time()
+            read(path)
+            best[name] = min(best[name], time.process_time() - started)
+    return best
+
+
+def print_peak(path):
+    READERS["bayesreserve"](path)
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
 
 
 def run(*arguments):
@@ -49,24 +54,25 @@ def run(*arguments):
 
 
 def main():
-    cpu = {}
+    ours = []
     with tempfile.TemporaryDirectory() as folder:
         for rows in (200_000, 2_000_000):
             path = Path(folder) / f"{rows}.csv"
             run("write", path, rows)
-            for reader in READERS:
-                cpu[rows, reader], wall, peak = json.loads(run(reader, path))
-                print(f"{rows:>9,} rows  {reader:<12}  CPU {cpu[rows, reader]:.2f} s  wall {wall:.2f} s  {peak:.2f} GB")
-    ours = cpu[2_000_000, "bayesreserve"]
-    print(f"CPU time against pandas at 2,000,000 rows: {ours / cpu[2_000_000, 'pandas']:.1f} times")
-    print(f"CPU time for ten times the rows: {ours / cpu[200_000, 'bayesreserve']:.1f} times")
+            peak, cpu = float(run("peak", path)), cpu_times(path)
+            ours.append(cpu["bayesreserve"])
+            print(
+                f"{rows:>9,} rows: pandas {cpu['pandas']:.2f} s, read_claims {ours[-1]:.2f} s, "
+                f"ratio {ours[-1] / cpu['pandas']:.1f}, peak memory {peak:.2f} GB"
+            )
+    print(f"Ten times the rows take {ours[1] / ours[0]:.1f} times as long.")
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["write", path, rows]:
             write(path, int(rows))
-        case [reader, path]:
-            measure(reader, path)
+        case ["peak", path]:
+            print_peak(path)
         case _:
             main()
