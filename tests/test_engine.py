@@ -42,6 +42,8 @@ def assert_tape_is_pymcs(model, spread=1.0):
     [
         br.LognormalCredibility(ultimate={9: br.about(5e6)}, tail=br.between(1.01, 1.1)),
         br.ThreeParameterLognormal(),
+        br.DynamicLognormal(tail="extrapolate"),
+        br.ChangingSettlement(),
         br.BornhuetterFerguson(ultimate=br.between(4e6, 6e6), joint=True),
     ],
     ids=lambda model: model.name,
