@@ -119,7 +119,7 @@ def predict(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Predictio
     tail_ages = min(round(10 / period), _MOST_TAIL_AGES) * features.extrapolate
     ahead = max(int(timeline.steps.max()) + tail_ages - timeline.latest, 1)
     walk = np.cumsum(draws["calendar_sd"][:, None] * rng.standard_normal((count, ahead)), axis=1)
-    calendar = np.hstack([draws["calendar"], np.exp(np.clip(walk, -3, 3))])
+    calendar = np.hstack([draws["calendar"], np.exp(np.clip(walk, -3, 3))])  # Bounded, so that the mean exists.
     jump_sd = dynamic_inputs.SURPRISE_JUMP * features.surprises
     jump = np.exp(jump_sd * rng.standard_normal((count, 1)) - jump_sd**2 / 2)
     factor = draws["surprise"] * jump * inputs.extra["active"]
