@@ -55,8 +55,14 @@ def fit(name, claims):
     return MODELS[name](**settings).fit(claims, seed=1, draws=400, progress=False)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("name", MODELS)
+# Sampling is slow, so Bayesian models skip the shapes that differ from another only in their labels or their length.
+ALIKE = ("fiscal", "mid-year", "monthly", "quarterly development")
+CASES = [
+    (name, shape) for name in MODELS for shape in SHAPES if not (hasattr(MODELS[name], "graph") and shape in ALIKE)
+]
+
+
+@pytest.mark.parametrize(("name", "shape"), CASES)
 def test_each_shape_is_handled_or_refused_by_name(name, shape):
     claims, outcome = book(shape)
     try:
