@@ -35,7 +35,8 @@ def test_zero_missing_and_future_differ():
 
 def test_a_triangle_is_immutable():
     data = made()
-    data.cumulative().iloc[0, 0] = 0
+    frame = data.cumulative()
+    frame.iloc[0, 0] = 0
     assert data.totals[0, 0] == 100
     with pytest.raises(ValueError, match="read-only"):
         data.totals[0, 0] = 0
