@@ -2,7 +2,7 @@
 
 from bayesreserve import classical, datasets
 from bayesreserve._version import __version__
-from bayesreserve.bayesian import BornhuetterFerguson, LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.bayesian import BornhuetterFerguson, DoubleChainLadder, LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.data import Claims, DataError, Triangle
 from bayesreserve.priors import about, between, fixed, pool, quantiles
 from bayesreserve.reading import read_triangle
@@ -14,6 +14,7 @@ __all__ = [
     "Claims",
     "ConvergenceWarning",
     "DataError",
+    "DoubleChainLadder",
     "Estimate",
     "Forecast",
     "LognormalCredibility",

@@ -2,12 +2,14 @@
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
+from bayesreserve.bayesian.double_chain_ladder import DoubleChainLadder
 from bayesreserve.bayesian.lognormal import LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.sampling import Inputs
 
 __all__ = [
     "BayesianModel",
     "BornhuetterFerguson",
+    "DoubleChainLadder",
     "Inputs",
     "LognormalCredibility",
     "Prediction",
