@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from bayesreserve.bayesian.blocks import guided_normal, judged, look_up
+from bayesreserve.bayesian.blocks import SCORES, guided_normal, judged, look_up
+from bayesreserve.bayesian.dcl_walks import guided_walk, looking_ahead, trend
 
 # The share of the doubt in one judgement on zero claims that all origins have in common.
 COMMON_ZEROS = 0.5
@@ -15,6 +16,8 @@ LEVEL_SD = 1.0
 DECAY_MEAN, DECAY_SD = 0.6, 0.4
 # How far incurred ultimates may run high or low: in all origins together, as a log sd.
 INCURRED_BIAS = 0.05
+# The points of a quantile table to one standard deviation.
+ONE_SD = round(1 / (SCORES[1] - SCORES[0]))
 
 
 def declare(data: Mapping[str, Any]) -> None:
@@ -65,13 +68,18 @@ def _inflation(name: str, data: Mapping[str, Any], guess: Any, precision: Any, d
     import pymc as pm
     import pytensor.tensor as pt
 
-    rate = judged(f"{name}_rate", data[f"{name}_rate"])
     spread = pm.Deterministic(f"{name}_spread", pt.exp(judged(f"{name}_spread", data[f"{name}_spread"])))
+    years, own = data[f"{name}_years"], data[f"{name}_centre"]  # Years are zero for a step with its own judgement.
+    table, middle = data[f"{name}_rate"], len(SCORES) // 2
+    slope, firmness = trend(years, guess - pt.cumsum(own), precision, spread)
+    unit = (table[middle + ONE_SD] - table[middle - ONE_SD]) / 2 + 1e-12
+    rate = look_up(table, guided_normal(f"{name}_rate", 0, 1, (slope - table[middle]) / unit, firmness * unit**2))
     pm.Deterministic(f"{name}_inflation", pt.expm1(rate))
-    years = data[f"{name}_years"]  # Zero for a step that has its own judgement.
-    drift, stray = rate * years, spread * years**0.5
-    centre, sd = drift + data[f"{name}_centre"], stray + data[f"{name}_sd"]
-    scores = _guided_walk(name, centre, sd, guess, precision, data["most_gain"], dims)
+    drift, stray = rate * years, spread * data[f"{name}_stray"]
+    centre, sd = drift + own, stray + data[f"{name}_sd"]
+    if dims == "origin":  # Later origins say as much as earlier ones; later ages say less and less.
+        guess, precision = looking_ahead(centre, sd, guess, precision, data["most_gain"])
+    scores = guided_walk(name, centre, sd, guess, precision, data["most_gain"], dims)
     return pt.cumsum(drift + stray * scores + look_up(data[f"{name}_table"], scores))
 
 
@@ -84,7 +92,7 @@ def _delay(data: Mapping[str, Any], log_index: Any) -> Any:
     moved, anchor = log_index - data["development_guess"], data["delay_anchor"]
     guess = data["delay_guess"] - data["delay_follows"] * (moved - (anchor * moved).sum())
     centre, sd = -pm.Normal("decay", DECAY_MEAN, DECAY_SD) * data["delay_years"], data["delay_sd"]
-    scores = _guided_walk("delay", centre, sd, guess, data["delay_precision"], data["most_gain"], "delay")
+    scores = guided_walk("delay", centre, sd, guess, data["delay_precision"], data["most_gain"], "delay")
     walk = pt.cumsum(centre + sd * scores)
     # The walk's height cancels in the chances, so its prior is replaced by one that samples well.
     height = (anchor * (walk - guess)).sum()
@@ -101,26 +109,6 @@ def _delay(data: Mapping[str, Any], log_index: Any) -> Any:
     own = look_up(data["mean_density"], (pt.log(mean) - data["mean_centre"]) / data["mean_sd"])
     pm.Potential("delay_judgement", said - own)
     return delay
-
-
-def _guided_walk(name: str, centre: Any, sd: Any, guess: Any, precision: Any, most_gain: Any, dims: str) -> Any:
-    """Declare standard normal scores for a walk whose steps are about ``centre + sd * score``.
-
-    As in `guided_normal`, ``guess`` and ``precision`` say where the data put each point of the walk, and
-    change only the sampler's coordinates. ``most_gain`` keeps the running product from underflowing.
-    """
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    precision = precision / (1 + precision * sd**2 / most_gain)
-    kept = 1 / (1 + precision * sd**2)
-    noise = pt.sqrt(kept) * pm.Flat(f"{name}_step", dims=dims)
-    # point[i] = kept[i] * (point[i - 1] + centre[i]) + (1 - kept[i]) * guess[i] + sd[i] * noise[i]
-    carried = pt.cumprod(kept)
-    points = carried * pt.cumsum((kept * centre + (1 - kept) * guess + sd * noise) / carried)
-    scores = precision * sd * kept * (guess - centre - pt.concatenate([[0.0], points[:-1]])) + noise
-    pm.Potential(f"{name}_walk", 0.5 * (pt.log(kept) - scores**2).sum())
-    return scores
 
 
 def _sums(values: Any, bounds: Any) -> Any:

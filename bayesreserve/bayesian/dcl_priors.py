@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve.bayesian.blocks import CHANCES, SCORES, log_table
 from bayesreserve.bayesian.dcl_evidence import Evidence
-from bayesreserve.bayesian.dcl_graph import COMMON_ZEROS, DECAY_MEAN, DECAY_SD
+from bayesreserve.bayesian.dcl_graph import COMMON_ZEROS, DECAY_MEAN, DECAY_SD, ONE_SD
 from bayesreserve.classical.dcl.book import by_period, zero_shares
 from bayesreserve.data import DataError, Floats, Timeline
 from bayesreserve.priors import Judgement, Judgements, Pool, as_judgement, between, fit_curve, fixed, per_label
@@ -19,8 +19,8 @@ from bayesreserve.priors.judgements import figure
 
 ORIGIN_INFLATION, ORIGIN_SPREAD = between(-0.05, 0.12), between(0.02, 0.2)
 # Each pair is the default without and with a triangle of non-zero payments.
-DEVELOPMENT_INFLATION = between(-0.05, 0.05), between(-0.3, 0.8)
-DEVELOPMENT_SPREAD = fixed(0), between(0.02, 0.6)
+DEVELOPMENT_INFLATION = between(-0.05, 0.05), between(-0.1, 0.2)
+DEVELOPMENT_SPREAD = fixed(0), between(0.02, 0.8)
 ZERO_CLAIMS = fixed(0), between(0.02, 0.7)
 
 # The sd of a year's step in the log chance of settling: lasting, and extra in the first year or two.
@@ -28,7 +28,9 @@ _LATE_STEP, _EARLY_STEP = 0.45, 1.2
 # A step next to a judged share is all but free. A fixed share or mean delay is held to this log sd.
 _FREE_STEP, _LEAST_DOUBT = 5.0, 0.02
 _NEARLY_NOTHING = 1e-6
-_MIDDLE, _ONE_SD = len(SCORES) // 2, round(1 / (SCORES[1] - SCORES[0]))
+# Development inflation strays less at older ages: its sd has halved after so many years.
+_SETTLING_YEARS = 3.0
+_MIDDLE = len(SCORES) // 2
 
 
 def inflation_arrays(
@@ -42,13 +44,16 @@ def inflation_arrays(
     notes += [note for said in (rate, *steps) if said for note in fit_curve(said, "lognormal", argument, -1.0).notes]
     spread_curve = fit_curve(_above_zero(spread), "lognormal", f"{name}_spread")
     notes += spread_curve.notes
+    shared = years * np.array([step is None for step in steps])
+    fading = 1 + (np.cumsum(years) - years) / _SETTLING_YEARS if name == "development" else 1.0
     return {
         f"{name}_rate": _log_growth(rate, argument),
         f"{name}_spread": log_table(spread_curve),
-        f"{name}_years": years * np.array([step is None for step in steps]),
+        f"{name}_years": shared,
+        f"{name}_stray": np.sqrt(shared) / fading,
         f"{name}_table": table,
         f"{name}_centre": table[:, _MIDDLE].copy(),
-        f"{name}_sd": (table[:, _MIDDLE + _ONE_SD] - table[:, _MIDDLE - _ONE_SD]) / 2,
+        f"{name}_sd": (table[:, _MIDDLE + ONE_SD] - table[:, _MIDDLE - ONE_SD]) / 2,
     }
 
 

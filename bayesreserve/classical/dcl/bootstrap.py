@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from bayesreserve.results import Diagnostics, Forecast, Posterior
 from bayesreserve.results.simulation import check_run
 
 # Replicates are made in batches of about this many cells, to bound the memory.
-_BATCH_CELLS = 250_000
+_BATCH_CELLS, _THREADS = 50_000, 4
 _LEAST_VARIANCE = 1e-9
 # A mean further than this share from the point forecast is reported, or refused.
 _NOTABLE_BIAS, _MOST_BIAS = 0.02, 1.0
@@ -82,15 +84,13 @@ class DoubleChainLadderBootstrap(Settings):
         solution, (cells, tail_notes) = self._solve(claims), forecast_cells(timeline, self.tail)
         notes += [*solution.notes, *tail_notes, *self._checked(claims, solution)]
         rng, batch = np.random.default_rng(seed), max(_BATCH_CELLS // solution.counts.size, 1)
-        point, batches = _future(solution, _repeated(solution, 1), cells, timeline.past, rng)[2], []
-        with np.errstate(all="ignore"):  # Refits that explode are refused below.
-            for start in range(0, draws, batch):
-                drawn = _repeated(solution, min(batch, draws - start))
-                if self.parameter_error:
-                    drawn = self._refitted(solution, drawn, ~np.isnan(claims.main.increments), timeline.past, rng)
-                future = _future(solution, drawn, cells, timeline.past, rng)
-                batches.append((*future, drawn.delay, drawn.size, drawn.claims.sum(axis=2)))
+        point = _future(solution, _repeated(solution, 1), cells, timeline.past, rng)[2]
+        sizes = [min(batch, draws - start) for start in range(0, draws, batch)]
+        # Each batch has its own generator, so the draws do not depend on how the threads run.
+        with ThreadPoolExecutor(_THREADS) as threads:
+            batches = threads.map(partial(self._batch, claims, solution, cells), sizes, rng.spawn(len(sizes)))
             rbns, ibnr, expected, delay, size, ultimate = map(np.concatenate, zip(*batches, strict=True))
+        with np.errstate(all="ignore"):
             bias = float(ratio(expected.sum(axis=1).mean() - point.sum(), np.abs(point).sum()))
         if not abs(bias) < _MOST_BIAS:
             raise claims.main.error(
@@ -126,6 +126,16 @@ class DoubleChainLadderBootstrap(Settings):
                 {"origin": list(timeline.origins), "age": list(timeline.ages), "delay": list(lags)},
             ),
         )
+
+    def _batch(
+        self, claims: Claims, solution: Solution, cells: Cells, size: int, rng: np.random.Generator
+    ) -> tuple[Floats, ...]:
+        """Make some replicates: their future cells and expected reserves, then their parameters."""
+        drawn, past = _repeated(solution, size), claims.timeline.past
+        with np.errstate(all="ignore"):  # `fit` refuses refits that explode.
+            if self.parameter_error:
+                drawn = self._refitted(solution, drawn, ~np.isnan(claims.main.increments), past, rng)
+            return *_future(solution, drawn, cells, past, rng), drawn.delay, drawn.size, drawn.claims.sum(axis=2)
 
     def _checked(self, claims: Claims, solution: Solution) -> list[str]:
         """Refuse what cannot be simulated, and say what the simulation assumes."""
