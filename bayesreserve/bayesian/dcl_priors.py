@@ -74,9 +74,15 @@ def zero_arrays(
     guess = np.array([np.interp(-value, -row, SCORES) for value, row in zip(evidence.paying, table, strict=True)])
     guess = np.clip(guess, -3, 3)
     slopes = [np.interp(score, SCORES, np.gradient(row, SCORES)) for score, row in zip(guess, table, strict=True)]
+    common = 1e-12 if by_period(given) else COMMON_ZEROS
+    if isinstance(given, Pool) and not counted:  # Otherwise each origin could follow a different expert.
+        common = 1 - 1e-9
+        notes.append(
+            "The pooled share of zero claims is one for all origins: it moves the claim size, not the reserve."
+        )
     return {
         "zero_table": table,
-        "zero_common": 1e-12 if by_period(given) else COMMON_ZEROS,
+        "zero_common": common,
         "zero_guess": guess,
         "zero_precision": seen * evidence.paying_precision * np.square(slopes),
     }
@@ -90,6 +96,8 @@ def delay_arrays(
     lengths, sd = np.arange(n_delays) * years, _step_sds(n_delays, years)
     centre, width, density = _own_density(n_delays, years)
     said = _delay_judgements(given, n_delays, lengths[-1])
+    if not seen:  # Without data a narrow mean samples badly, so `delays_with_mean` takes over.
+        said.pop(n_delays, None)
     curves = [fit_curve(_above_zero(each), "lognormal", "delay") for each in said.values()]
     notes += [note for curve in curves for note in curve.notes]
     mixture = np.zeros((3, len(said), max((len(curve.components) for curve in curves), default=1)))
@@ -141,6 +149,26 @@ def _delay_judgements(given: Judgements | None, n_delays: int, longest: float) -
     return said
 
 
+def delays_with_mean(mean: Judgement, timeline: Timeline, size: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """Draw from the prior of the delay: a mean from the judgement, then a simulated walk that has that mean."""
+    delays, means = _prior_delays(len(timeline.ages), timeline.development_grain.years, 50_000, rng)
+    wanted = fit_curve(mean, "lognormal", "delay").quantile(rng.random(size))
+    wanted *= np.exp(_LEAST_DOUBT * rng.standard_normal(size)) if np.ptp(wanted) == 0 else 1.0
+    order = np.argsort(means)
+    chosen = order[np.minimum(np.searchsorted(means[order], wanted), len(order) - 1)]
+    return {"settlement_delay": delays[chosen], "mean_delay": means[chosen]}
+
+
+def _prior_delays(n_delays: int, years: float, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Simulate the chances of each delay without any judgement, and their means in years."""
+    lengths = np.arange(n_delays) * years
+    walk = np.cumsum(_step_sds(n_delays, years) * rng.standard_normal((size, n_delays)), axis=1)
+    walk -= rng.normal(DECAY_MEAN, DECAY_SD, (size, 1)) * lengths
+    delays = np.exp(walk - walk.max(axis=1, keepdims=True))
+    delays /= delays.sum(axis=1, keepdims=True)
+    return delays, delays @ lengths
+
+
 def _step_sds(n_delays: int, years: float) -> Floats:
     """Give the sd of the step into each delay; the first entry is the walk's start."""
     sd = np.sqrt(years) * (_LATE_STEP + _EARLY_STEP * np.exp(-np.arange(-1, n_delays - 1) * years))
@@ -151,11 +179,7 @@ def _step_sds(n_delays: int, years: float) -> Floats:
 @lru_cache(maxsize=64)
 def _own_density(n_delays: int, years: float) -> tuple[float, float, Floats]:
     """Tabulate the log density that the walk alone gives to the log mean delay, about its centre and sd."""
-    rng, lengths = np.random.default_rng(0), np.arange(n_delays) * years
-    walk = np.cumsum(_step_sds(n_delays, years) * rng.standard_normal((8000, n_delays)), axis=1)
-    walk -= rng.normal(DECAY_MEAN, DECAY_SD, (len(walk), 1)) * lengths
-    weights = np.exp(walk - walk.max(axis=1, keepdims=True))
-    logs = np.log(weights @ lengths / weights.sum(axis=1))
+    logs = np.log(_prior_delays(n_delays, years, 8000, np.random.default_rng(0))[1])
     heights = np.histogram((logs - logs.mean()) / logs.std(), len(SCORES), (-5.025, 5.025))[0]
     smooth = np.exp(-0.5 * ((SCORES[:, None] - SCORES) / 0.15) ** 2) @ heights
     table = np.log(smooth / smooth.max() + 0.003)

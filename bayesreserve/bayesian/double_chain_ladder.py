@@ -182,6 +182,9 @@ class DoubleChainLadder(Excluding, BayesianModel):
 
     def predict(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Prediction:
         """Draw the claims still to be reported, then the payments on those and on the reported ones."""
+        if not inputs.arrays["seen"] and self.delay is not None and not by_period(self.delay):
+            mean, size_of_run = as_judgement(self.delay), len(draws["mean_delay"])
+            draws = {**draws, **priors.delays_with_mean(mean, inputs.claims.timeline, size_of_run, rng)}
         counts, cells, evidence, reporting = (inputs.extra[k] for k in ("counts", "cells", "evidence", "reporting"))
         timeline, delay, paying = inputs.claims.timeline, draws["settlement_delay"], 1 - draws["zero_claims"]
         size, index = evidence.scale * draws["claim_size"], held(draws["development_index"], 2 * delay.shape[1] - 1)

@@ -21,7 +21,10 @@ def graph(data: Mapping[str, Any]) -> None:
     import pytensor.tensor as pt
 
     seen = data["seen"].sum()  # 0 for the prior predictive, which switches the guides off.
-    shift, rough = pt.constant(0.0), {name: data[name][..., 0] for name in ("effect", "effect_centre", "row_mean", "sigma_score")}
+    shift, rough = (
+        pt.constant(0.0),
+        {name: data[name][..., 0] for name in ("effect", "effect_centre", "row_mean", "sigma_score")},
+    )
     if "log_gap" in data:
         score = pm.Normal("gap_score")
         shift = pm.Deterministic("shift", data["floor"] + pt.exp(look_up(data["log_gap"], score)))

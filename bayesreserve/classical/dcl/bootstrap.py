@@ -32,7 +32,13 @@ class _Parameters:
     delay: Floats
     size: Floats
     dispersion: Floats
-    claims: Floats
+    ultimate: Floats
+    pattern: Floats
+
+    @property
+    def claims(self) -> Floats:
+        """The expected number reported in each cell."""
+        return self.ultimate[:, :, None] * self.pattern[:, None, :]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +95,7 @@ class DoubleChainLadderBootstrap(Settings):
         # Each batch has its own generator, so the draws do not depend on how the threads run.
         with ThreadPoolExecutor(_THREADS) as threads:
             batches = threads.map(partial(self._batch, claims, solution, cells), sizes, rng.spawn(len(sizes)))
-            rbns, ibnr, expected, delay, size, ultimate = map(np.concatenate, zip(*batches, strict=True))
+            rbns, ibnr, expected, delay, size, ultimate, pattern = map(np.concatenate, zip(*batches, strict=True))
         with np.errstate(all="ignore"):
             bias = float(ratio(expected.sum(axis=1).mean() - point.sum(), np.abs(point).sum()))
         if not abs(bias) < _MOST_BIAS:
@@ -102,6 +108,7 @@ class DoubleChainLadderBootstrap(Settings):
         mean_claim, lags = size[:, np.argmax(solution.size != 0)], range(len(timeline.ages))
         values = {
             "expected_claims": (("origin",), ultimate),
+            "reporting_pattern": (("age",), pattern),
             "settlement_delay": (("delay",), delay),
             "mean_delay": ((), delay @ np.array(lags) * timeline.development_grain.years),
             "mean_claim": ((), mean_claim),
@@ -135,7 +142,7 @@ class DoubleChainLadderBootstrap(Settings):
         with np.errstate(all="ignore"):  # `fit` refuses refits that explode.
             if self.parameter_error:
                 drawn = self._refitted(solution, drawn, ~np.isnan(claims.main.increments), past, rng)
-            return *_future(solution, drawn, cells, past, rng), drawn.delay, drawn.size, drawn.claims.sum(axis=2)
+            return *_future(solution, drawn, cells, past, rng), drawn.delay, drawn.size, drawn.ultimate, drawn.pattern
 
     def _checked(self, claims: Claims, solution: Solution) -> list[str]:
         """Refuse what cannot be simulated, and say what the simulation assumes."""
@@ -172,13 +179,15 @@ class DoubleChainLadderBootstrap(Settings):
         dispersion = relative_dispersion(paid, known, solution.counts, delay, size)
         counts = np.zeros(paid.shape)
         counts[:, past] = rng.poisson(fitted.claims[:, past])
+        reported = reporting.refit(counts)
         dispersion = np.where(np.isnan(dispersion), fitted.dispersion, dispersion)
         delay = np.nan_to_num(delay)  # The size is then NaN too, and the fit is refused.
-        return _Parameters(delay, size * np.sign(solution.size), dispersion, reporting.refit(counts).fitted)
+        return _Parameters(delay, size * np.sign(solution.size), dispersion, reported.ultimate, reported.pattern)
 
 
 def _repeated(solution: Solution, times: int) -> _Parameters:
-    fields = solution.delay, solution.size, np.array(solution.dispersion), solution.reporting.fitted
+    reporting = solution.reporting
+    fields = solution.delay, solution.size, np.array(solution.dispersion), reporting.ultimate, reporting.pattern
     return _Parameters(*(np.broadcast_to(each, (times, *each.shape)) for each in fields))
 
 
