@@ -50,9 +50,8 @@ def extract_priors(data: Claims, *, periods: int | None = None) -> ExtractedPrio
     >>> import bayesreserve as br
     >>> def triangle(*rows):
     ...     return br.Triangle.from_frame(pd.DataFrame(rows, [2023, 2024], [12, 24]), cumulative=False)
-    >>> data = br.Claims(
-    ...     paid=triangle([600, 300], [500]), counts=triangle([90, 10], [90]), paid_counts=triangle([60, 20], [45])
-    ... )
+    >>> paid, counts = triangle([600, 300], [500, None]), triangle([90, 10], [90, None])
+    >>> data = br.Claims(paid=paid, counts=counts, paid_counts=triangle([60, 20], [45, None]))
     >>> found = extract_priors(data)
     >>> found.development_inflation.round(2).tolist(), found.zero_claims.round(2).tolist()
     ([0.0, 0.5], [0.2, 0.4])
