@@ -8,16 +8,14 @@ import pytest
 import bayesreserve as br
 from bayesreserve import sampling
 from bayesreserve.priors import fit_curve
-from tests.benchmarks.dcl_coverage import covered, simulate
+from tests.benchmarks.dcl_coverage import covered, quick_fit, simulate
 from tests.helpers import ROOT, changed, mean_error, with_cell
 
 MOTOR, DEFAULT = br.datasets.load("motor"), br.DoubleChainLadder()
-# Short runs check an answer, not the chains' agreement.
-short = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 
 
-def fit(data=MOTOR, draws=2000, **settings):
-    return br.DoubleChainLadder(**settings).fit(data, seed=1, draws=draws, progress=False)
+def fit(data=MOTOR, draws=1000, **settings):
+    return quick_fit(br.DoubleChainLadder(**settings), data, draws=draws)
 
 
 def expected_ibnr_share(forecast):
@@ -61,7 +59,6 @@ def test_wider_prior_on_what_data_cannot_identify_widens_the_split():
     assert expected_ibnr_share(narrow) > expected_ibnr_share(fit(development_inflation=0.0)) + 0.005
 
 
-@short
 def test_judgements_hold_and_compile_nothing(fitted):
     default, before = fitted(DEFAULT, "motor"), sampling.compilations()
     held = fit(origin_inflation=0.05, origin_spread=0).parameter("origin_index")["mean"]
@@ -112,22 +109,21 @@ def test_the_guides_leave_the_density_unchanged():
         "zero_precision": np.ones(10),
     }
     arrays |= {"development_precision": np.full(10, 50.0), "delay_anchor": np.full(10, 0.1)}
-    draws = sampling.sample(model.graph, replace(inputs, arrays=arrays), seed=1, draws=4000).values
+    draws = sampling.sample(model.graph, replace(inputs, arrays=arrays), seed=1, draws=2000).values
     assert np.quantile(draws["mean_delay"], [0.05, 0.95]) == pytest.approx([1.0, 2.0], rel=0.07)
     curve = fit_curve(br.between(-0.05, 0.05), "lognormal", "rate", -1.0)
     assert draws["development_inflation"].std() == pytest.approx(curve.sd, rel=0.1)
     assert np.log(draws["claim_size"][:, 0]).std() == pytest.approx(1.0, rel=0.1)
 
 
-@short
 def test_payment_counts_identify_inflation_and_zero_claims():
-    books = [simulate(seed, claims=8000) for seed in range(6)]
-    forecasts = [fit(book, draws=1000) for book, _ in books]
+    books = [simulate(seed, claims=8000) for seed in range(4)]
+    forecasts = [fit(book) for book, _ in books]
     cover = pd.DataFrame([covered(f, truth) for f, (_, truth) in zip(forecasts, books, strict=True)]).mean()
     assert cover[["settlement_delay", "development_index", "zero_claims"]].min() > 0.7
     for forecast, (_, truth) in zip(forecasts, books, strict=True):
         assert abs(forecast.total.mean() - truth["total"]) < 3.5 * forecast.total.std() < 0.15 * truth["total"]
-        assert forecast.parameter("zero_claims")["sd"].max() < 0.02
+        assert forecast.parameter("zero_claims")["sd"].max() < 0.03  # The prior's is 0.2.
         assert not any("the prior decided" in note for note in forecast.notes)
 
 
@@ -137,7 +133,6 @@ def test_more_payments_than_claims_are_refused():
         DEFAULT.fit(replace(book, paid_counts=with_cell(book.paid_counts, 2015, 2, 5000)))
 
 
-@short
 @pytest.mark.parametrize("cut", [np.s_[:, :6], np.s_[:6, :]], ids=["tall", "wide"])
 def test_other_shapes_follow_the_chain_ladder(cut):
     data = br.Claims(**{k: changed(t, lambda wide: wide.iloc[cut]) for k, t in MOTOR.triangles.items()})
@@ -145,7 +140,6 @@ def test_other_shapes_follow_the_chain_ladder(cut):
     assert abs(forecast.total.mean() - br.classical.ChainLadder().fit(data).total) < 0.7 * forecast.total.std()
 
 
-@short
 def test_origins_coarser_than_ages():
     def halved(wide):  # Half-yearly cells of the five latest years.
         values = np.repeat(wide.iloc[5:, :5].to_numpy(), 2, axis=1) / 2

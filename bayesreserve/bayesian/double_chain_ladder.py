@@ -146,7 +146,7 @@ class DoubleChainLadder(Excluding, BayesianModel):
             if given is not None and not by_period(given):
                 rate, rates = as_judgement(given), own
             notes += more
-            years = np.diff(steps, prepend=steps[0]) * timeline.development_grain.years
+            years = np.diff(steps, prepend=steps[0]).astype(np.float64) * timeline.development_grain.years
             arrays |= priors.inflation_arrays(name, rate, rates, strays, years, notes)
         return arrays
 

@@ -4,7 +4,6 @@ Run as ``python -m tests.benchmarks.dcl_coverage [BOOKS]``.
 """
 
 import sys
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -48,6 +47,11 @@ def simulate(seed, development_inflation=0.08, claims=2000):
     return book, truth
 
 
+def quick_fit(model, data, seed=1, draws=1000):
+    """Run once. So few draws often fail the R-hat check by chance, and `fit` would then run again."""
+    return model._attempt(model._checked_inputs(data), seed, draws, progress=False, strict=False)
+
+
 def covered(forecast, truth):
     """Give, for each true quantity, the share of its values that lie inside their 90% interval."""
     draws = {"total": forecast.total, **{name: forecast.part(name).total for name in forecast.parts}}
@@ -67,15 +71,18 @@ def main(books=100):
     judged = br.DoubleChainLadder(
         development_inflation=br.between(0.03, 0.13), zero_claims=list(np.linspace(0.15, 0.3, len(DELAY)))
     )
-    warnings.simplefilter("ignore", br.ConvergenceWarning)
     for seed in range(books):
         book, truth = simulate(seed, np.expm1(rng.normal(np.log(1.03 * 1.13) / 2, np.log(1.13 / 1.03) / 3.29)))
         cases = (br.DoubleChainLadder(), book), (judged, replace(book, paid_counts=None))
         for found, (model, data) in zip(rows.values(), cases, strict=True):
-            forecast = model.fit(data, seed=seed, draws=2000, progress=False)
+            forecast = quick_fit(model, data, seed)
             bias = forecast.total.mean() / truth["total"] - 1
-            found.append(covered(forecast, truth) | {"mean error": bias, "converged": forecast.converged})
-    print(pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()}).round(3).to_string())
+            found.append(
+                covered(forecast, truth) | {"mean error": bias, "divergences": forecast.diagnostics.divergences}
+            )
+        if (seed + 1) % 20 == 0 or seed + 1 == books:
+            table = pd.DataFrame({name: pd.DataFrame(found).mean() for name, found in rows.items()})
+            print(f"After {seed + 1} books", table.round(3).to_string(), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ class DoubleChainLadderBootstrap(Settings):
             batches = threads.map(partial(self._batch, claims, solution, cells), sizes, rng.spawn(len(sizes)))
             rbns, ibnr, expected, delay, size, ultimate, pattern = map(np.concatenate, zip(*batches, strict=True))
         with np.errstate(all="ignore"):
-            bias = float(ratio(expected.sum(axis=1).mean() - point.sum(), np.abs(point).sum()))
+            bias = float((expected.sum(axis=1).mean() - point.sum()) / (np.abs(point).sum() or 1.0))
         if not abs(bias) < _MOST_BIAS:
             raise claims.main.error(
                 "Single claims vary so much that refits to simulated triangles have no stable mean. "

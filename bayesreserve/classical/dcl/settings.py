@@ -136,11 +136,12 @@ class Settings(Method):
         return index, shares
 
     def _delay_notes(self, raw: Floats, delay: Floats) -> list[str]:
-        lags, negative = np.arange(len(raw)), -raw[raw < 0].sum()
+        negative = -raw[raw < 0].sum()
+        before, after = (float(each @ np.arange(len(raw))) for each in (raw, delay))
         if negative > _MOST_NEGATIVE:
             cause = f"its values run from {figure(raw.min())} to {figure(raw.max())}"
-        elif abs((delay - raw) @ lags) > _MOST_MOVED * abs(raw @ lags) + 1e-9:
-            cause = f"adjusting it moves its mean from {figure(raw @ lags)} to {figure(delay @ lags)} periods"
+        elif abs(after - before) > _MOST_MOVED * abs(before) + 1e-9:
+            cause = f"adjusting it moves its mean from {figure(before)} to {figure(after)} periods"
         else:
             return [f"The raw delay has negative values, and is adjusted ({self.delay})."] * bool(
                 negative > 1e-9 and self.delay != "raw"
