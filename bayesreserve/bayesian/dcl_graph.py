@@ -98,7 +98,7 @@ def _delay(data: Mapping[str, Any], log_index: Any) -> Any:
     height = (anchor * (walk - guess)).sum()
     pm.Potential("height", 0.5 * (scores[0] ** 2 - data["delay_precision"].sum() * height**2))
     weights = pt.exp(walk)
-    delay = weights / weights.sum()
+    delay = weights / (weights.sum() + 1e-300)  # Keeps PyMC 5 from making it a softmax, which has no tape.
 
     # Judgements are lognormal mixtures. That on the mean replaces the walk's own density for it.
     mean = pm.Deterministic("mean_delay", (delay * data["delay_lengths"]).sum())
