@@ -2,19 +2,30 @@
 
 from bayesreserve import classical, datasets
 from bayesreserve._version import __version__
-from bayesreserve.bayesian import BornhuetterFerguson, DoubleChainLadder, LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.bayesian import (
+    BornhuetterFerguson,
+    ChangingSettlement,
+    DoubleChainLadder,
+    DynamicLognormal,
+    LognormalCredibility,
+    ThreeParameterLognormal,
+)
 from bayesreserve.data import Claims, DataError, Triangle
 from bayesreserve.priors import about, between, fixed, pool, quantiles
 from bayesreserve.reading import read_triangle
 from bayesreserve.results import ConvergenceWarning, Estimate, Forecast
 from bayesreserve.spec import fit, load
+from bayesreserve.validation import Blend, backtest
 
 __all__ = [
+    "Blend",
     "BornhuetterFerguson",
+    "ChangingSettlement",
     "Claims",
     "ConvergenceWarning",
     "DataError",
     "DoubleChainLadder",
+    "DynamicLognormal",
     "Estimate",
     "Forecast",
     "LognormalCredibility",
@@ -22,6 +33,7 @@ __all__ = [
     "Triangle",
     "__version__",
     "about",
+    "backtest",
     "between",
     "classical",
     "datasets",

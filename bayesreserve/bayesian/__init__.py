@@ -2,14 +2,17 @@
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
+from bayesreserve.bayesian.changing_settlement import ChangingSettlement
 from bayesreserve.bayesian.double_chain_ladder import DoubleChainLadder
-from bayesreserve.bayesian.lognormal import LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.bayesian.lognormal import DynamicLognormal, LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.sampling import Inputs
 
 __all__ = [
     "BayesianModel",
     "BornhuetterFerguson",
+    "ChangingSettlement",
     "DoubleChainLadder",
+    "DynamicLognormal",
     "Inputs",
     "LognormalCredibility",
     "Prediction",
