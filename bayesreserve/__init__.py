@@ -5,6 +5,7 @@ from bayesreserve._version import __version__
 from bayesreserve.bayesian import (
     BornhuetterFerguson,
     ChangingSettlement,
+    DoubleChainLadder,
     DynamicLognormal,
     LognormalCredibility,
     ThreeParameterLognormal,
@@ -23,6 +24,7 @@ __all__ = [
     "Claims",
     "ConvergenceWarning",
     "DataError",
+    "DoubleChainLadder",
     "DynamicLognormal",
     "Estimate",
     "Forecast",
