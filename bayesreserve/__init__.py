@@ -1,6 +1,6 @@
 """Bayesian claims reserving on PyMC and ArviZ."""
 
-from bayesreserve import classical, datasets
+from bayesreserve import classical, datasets, elicitation
 from bayesreserve._version import __version__
 from bayesreserve.bayesian import (
     BornhuetterFerguson,
@@ -10,9 +10,10 @@ from bayesreserve.bayesian import (
     LognormalCredibility,
     ThreeParameterLognormal,
 )
-from bayesreserve.data import Claims, DataError, Triangle
+from bayesreserve.data import Claims, DataError, DataWarning, Triangle
+from bayesreserve.elicitation import Workshop
 from bayesreserve.priors import about, between, fixed, pool, quantiles
-from bayesreserve.reading import read_triangle
+from bayesreserve.reading import read_claims, read_triangle
 from bayesreserve.results import ConvergenceWarning, Estimate, Forecast
 from bayesreserve.spec import fit, load
 from bayesreserve.validation import Blend, backtest
@@ -24,6 +25,7 @@ __all__ = [
     "Claims",
     "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "DoubleChainLadder",
     "DynamicLognormal",
     "Estimate",
@@ -31,16 +33,19 @@ __all__ = [
     "LognormalCredibility",
     "ThreeParameterLognormal",
     "Triangle",
+    "Workshop",
     "__version__",
     "about",
     "backtest",
     "between",
     "classical",
     "datasets",
+    "elicitation",
     "fit",
     "fixed",
     "load",
     "pool",
     "quantiles",
+    "read_claims",
     "read_triangle",
 ]

@@ -57,7 +57,12 @@ def test_typed_numbers(data):
         (br.ChangingSettlement(), {"tail": (1.01, 1.05), "speed_up": (-0.01, 0.03)}),
         (
             br.DoubleChainLadder(),
-            {"origin_inflation": (-0.05, 0.03), "development_inflation": (0, 0.1), "zero_claims": (0.1, 0.3), "delay": (1, 2)},
+            {
+                "origin_inflation": (-0.05, 0.03),
+                "development_inflation": (0, 0.1),
+                "zero_claims": (0.1, 0.3),
+                "delay": (1, 2),
+            },
         ),
     ],
     ids=lambda each: getattr(each, "name", ""),

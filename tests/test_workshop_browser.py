@@ -68,13 +68,18 @@ def test_a_whole_workshop_survives_a_killed_server(tmp_path):
     (tmp_path / "premium.csv").write_text("origin,premium\n" + "".join(f"{k},7500000\n" for k in range(1, 11)))
     expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page(viewport={"width": 1400, "height": 860})
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page(
+            viewport={"width": 1400, "height": 860}
+        )
         with served(tmp_path) as address:
             assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=\w{48}", address)
             visit(page, address)
             stranger = playwright.request.new_context()
             assert stranger.get(address.split("?")[0], max_redirects=0).status in (302, 403)
-            for name, low, high, why in (("Pricing", "60", "70", "Rates have hardened."), (MARKUP, "74", "86", "<i>Large</i> losses.")):
+            for name, low, high, why in (
+                ("Pricing", "60", "70", "Rates have hardened."),
+                (MARKUP, "74", "86", "<i>Large</i> losses."),
+            ):
                 page.locator(".name input").fill(name)
                 press(page, "Add expert")
                 expect(page.locator(".progress")).to_contain_text(name)

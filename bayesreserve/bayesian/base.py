@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesreserve import sampling
 from bayesreserve.data import Cells, Claims, Floats, Triangle, as_claims
-from bayesreserve.data.selection import check_projectable
+from bayesreserve.data.selection import check_projectable, check_samplable
 from bayesreserve.method import Method
 from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Replicates
 from bayesreserve.results.result import grouped
@@ -114,6 +114,7 @@ class BayesianModel(Method, ABC):
 
     def _checked_inputs(self, data: Claims | Triangle) -> Inputs:
         claims = as_claims(data)
+        check_samplable(claims)
         notes = check_projectable(claims)
         inputs = self.inputs(claims)
         return replace(inputs, notes=[*notes, *inputs.notes])

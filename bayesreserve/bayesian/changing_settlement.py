@@ -94,11 +94,14 @@ class ChangingSettlement(TailModel):
         arrays = {"logs": logs, "used": used, "rough": rough, "latest_log": logs[np.arange(len(logs)), last]}
         arrays |= {"last": last, "speed_up": np.minimum(speed, 0.9), "period": np.array(years)}
         arrays |= {"years": np.array(timeline.offsets) * years, "not_last": np.arange(len(rough)) < len(rough) - 1}
+        # One variance step for each year of age: a step for each month would swamp the data with its prior.
+        arrays["year"] = np.floor(np.arange(len(rough)) * years + 1e-9).astype(np.int64)
         arrays["first"] = np.arange(len(logs)) == 0
         arrays["log_tail"], tail_notes = self._tail_table(timeline)
         cells = Cells.where(used)
         observed = {"log_paid": logs[cells], "origin": cells.origin, "age": cells.age, "seen": np.ones(1)}
-        return Inputs(claims, arrays, observed, notes=[*notes, *tail_notes], extra={"size": size, "cells": cells})
+        coords = {"year": range(arrays["year"][-1] + 1)}
+        return Inputs(claims, arrays, observed, coords, [*notes, *tail_notes], {"size": size, "cells": cells})
 
     @staticmethod
     def graph(data: Mapping[str, Any]) -> None:
@@ -109,7 +112,7 @@ class ChangingSettlement(TailModel):
         pm.Deterministic("tail_factor", pt.exp(judged("tail", data["log_tail"])))
         speed_up = pm.Deterministic("speed_up", judged("speed_up", data["speed_up"]))
         pace = pt.exp(data["years"] * pt.log1p(-speed_up))
-        steps = data["period"] * (1e-5 + (1 - 1e-5) * pm.Uniform("variance_step", dims="age"))
+        steps = data["period"] * (1e-5 + (1 - 1e-5) * pm.Uniform("variance_step", dims="year"))[data["year"]]
         sigma = pm.Deterministic("sigma", pt.sqrt(pt.cumsum(steps[::-1])[::-1]), dims="age")
         weights = data["seen"].sum() * data["used"] / sigma**2
 

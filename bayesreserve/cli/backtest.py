@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,17 +15,17 @@ from bayesreserve.data import DataError
 from bayesreserve.results.files import check_writable, replacing
 from bayesreserve.spec.sources import Sources
 
+# The options that describe the first file alone.
+_OWN_FILE = dict.fromkeys(("sheet", "cells", "valuation"))
 
+
+@options.with_data_flags
 def backtest(
     source: options.Source,
+    data: dict[str, Any],
     model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it for several.")] = None,
     holdout: Annotated[int | None, typer.Option(help="Latest diagonals to hold out.  [default: 1]")] = None,
     outcome: Annotated[str | None, typer.Option(metavar="FILE", help="The same triangle at a later date.")] = None,
-    cumulative: options.Cumulative = None,
-    counts: options.Counts = None,
-    paid_counts: options.PaidCounts = None,
-    incurred: options.Incurred = None,
-    premium: options.Premium = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     draws: options.Draws = None,
@@ -33,15 +33,16 @@ def backtest(
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save the plots.")] = None,
 ) -> None:
     """Rank models by how well they forecast held-out cells; by default, the default model and Mack."""
-    files = {"counts": counts, "paid_counts": paid_counts, "incurred": incurred, "premium": premium}
-    spec = options.specification(source, settings, seed, draws, cumulative=cumulative, **files)
+    spec = options.specification(source, settings, seed, draws, **data)
     models = spec.models(model or list(dict.fromkeys([spec.name, "mack"])))
     if plot:
         check_writable(plot)
         if plot.suffix not in (".png", ".svg", ".pdf"):
             raise DataError(f"--plot writes .png, .svg or .pdf, not {plot}.")
-    later = Sources(paid=outcome, cumulative=spec.sources.cumulative).read() if outcome else None
-    test = validation.backtest(spec.sources.read(), models, holdout, outcome=later, seed=spec.seed, draws=spec.draws)
+    later = Sources(paid=outcome, **spec.sources.reading_options() | _OWN_FILE).read() if outcome else None
+    test = validation.backtest(
+        options.read_claims(spec), models, holdout, outcome=later, seed=spec.seed, draws=spec.draws
+    )
     print_notes(test.notes)
     if as_json:
         tables = {"models": test.summary(), "cells": test.cells(), "ultimates": test.ultimates}

@@ -22,7 +22,9 @@ def workshop(
     title: Annotated[str | None, typer.Option(help="The page's heading.")] = None,
     port: Annotated[int, typer.Option(help="0 takes any free port.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
-    export: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write the record as a page, and stop.")] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write the record as a page, and stop.")
+    ] = None,
     *,
     data: dict[str, Any],
     settings: options.Settings = None,

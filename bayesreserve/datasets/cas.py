@@ -33,7 +33,7 @@ def schedule_p(line: str, company: int | str, *, outcome: bool = False) -> Claim
 
     def triangle(column: str) -> Triangle:
         wide = rows.pivot(index="accident_year", columns="development_age", values=column)
-        return Triangle.from_frame(wide, cumulative=True, source=source)
+        return Triangle.from_frame(wide, cumulative=True, valuation=_LAST_YEAR + 9, source=source)
 
     premium = rows.groupby("accident_year")["earned_prem_net"].first()
     claims = Claims(paid=triangle("cum_paid_loss"), incurred=triangle("reported"), premium=premium)

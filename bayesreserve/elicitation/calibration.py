@@ -58,7 +58,10 @@ def earned_weights(
     if not truths or not answers:
         raise DataError("Earned weights need calibration questions, and experts who have answered them.")
     scores = np.array(
-        [[crps(q.curve(said[q.key]).quantile(_CHANCES), truth) for q, truth in truths.items()] for said in answers.values()]
+        [
+            [crps(q.curve(said[q.key]).quantile(_CHANCES), truth) for q, truth in truths.items()]
+            for said in answers.values()
+        ]
     )
     merit = 1 / np.maximum((scores / np.maximum(scores.mean(axis=0), 1e-300)).mean(axis=1), 1e-9)
     return dict(zip(answers, (merit / merit.sum()).tolist(), strict=True))

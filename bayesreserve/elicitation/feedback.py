@@ -18,7 +18,12 @@ _CONFLICT = 0.025
 
 
 def reserves_under(
-    data: Claims | Triangle, model: Any, views: Mapping[str, Mapping[str, Judgement]], *, seed: int = 1, draws: int = 4000
+    data: Claims | Triangle,
+    model: Any,
+    views: Mapping[str, Mapping[str, Judgement]],
+    *,
+    seed: int = 1,
+    draws: int = 4000,
 ) -> dict[str, Forecast]:
     """Fit the model under each view: a name, with its judgements by the question's key.
 
@@ -46,7 +51,13 @@ def tornado(
         fits = reserves_under(data, model, views, seed=seed, draws=draws)
         means = {f"reserve_at_{end}": fit.total.mean() for end, fit in fits.items()}
         converged = all(fit.converged for fit in fits.values())
-        rows[question.key] = {"low": low, "high": high, **means, "swing": np.ptp([*means.values()]), "converged": converged}
+        rows[question.key] = {
+            "low": low,
+            "high": high,
+            **means,
+            "swing": np.ptp([*means.values()]),
+            "converged": converged,
+        }
     columns = ["low", "high", "reserve_at_low", "reserve_at_high", "swing", "converged"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("question")
     return table.sort_values("swing", ascending=False)

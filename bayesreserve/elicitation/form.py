@@ -55,8 +55,12 @@ class Form:
         self._boxes = [widgets.VBox(pair) for pair in zip(self._labels, self._values, strict=True)]
         self._counts = [widgets.BoundedIntText(0, min=0, max=99, layout={"width": "78px"}) for _ in range(_BINS)]
         self._bins = [widgets.HTML() for _ in self._counts]
-        self._chips = classed(widgets.HBox([widgets.VBox(pair) for pair in zip(self._bins, self._counts, strict=True)]), "chips")
-        self.why = classed(widgets.Textarea(placeholder="Why? The reasons go into the record.", rows=2), f"{name}-why", "wide")
+        self._chips = classed(
+            widgets.HBox([widgets.VBox(pair) for pair in zip(self._bins, self._counts, strict=True)]), "chips"
+        )
+        self.why = classed(
+            widgets.Textarea(placeholder="Why? The reasons go into the record.", rows=2), f"{name}-why", "wide"
+        )
         self.feedback = classed(widgets.HTML(), f"{name}-feedback")
         self.widget = widgets.VBox([self.method, classed(widgets.HBox(self._boxes), "values"), self._chips, self.why])
         for each in (self.method, *self._values, *self._counts):

@@ -52,10 +52,16 @@ class Page:
 
         self.reveal = button("Everyone has answered: reveal", self._reveal)
         who = widgets.HBox([self.expert, self.name, button("Add expert", self._add)])
-        agree = widgets.HBox([button("Record consensus", self._agree, True), button("Back to the pool", self._withdraw)])
+        agree = widgets.HBox(
+            [button("Record consensus", self._agree, True), button("Back to the pool", self._withdraw)]
+        )
         consensus = [widgets.HTML("<b>The room's consensus</b>"), self.consensus.widget, agree, self.consensus.feedback]
         choices = [button(f"{kind.capitalize()} weights", self._weigher(kind)) for kind in ("given", "equal", "earned")]
-        weights = [widgets.HTML("<b>Or pool the experts</b>"), self.weights, widgets.HBox(choices[: 2 + bool(shop._truths)])]
+        weights = [
+            widgets.HTML("<b>Or pool the experts</b>"),
+            self.weights,
+            widgets.HBox(choices[: 2 + bool(shop._truths)]),
+        ]
         more = [
             button("Compare the experts", self._compare, redraw=False),
             button("Which judgement matters?", self._tornado, redraw=False),
@@ -76,7 +82,9 @@ class Page:
         self.body = widgets.VBox()
         style = (files(__package__) / "page.css").read_text(encoding="utf-8")
         heading = widgets.HTML(f"<style>{style}</style><h1>{escape(shop.title)}</h1>")
-        bar = widgets.HBox([self.step, self.question], layout={"flex_flow": "row wrap", "justify_content": "space-between"})
+        bar = widgets.HBox(
+            [self.step, self.question], layout={"flex_flow": "row wrap", "justify_content": "space-between"}
+        )
         self.widget = classed(widgets.VBox([heading, bar, html["asked"], html["message"], self.body]), "shop")
         self.step.observe(lambda _: self.act(lambda: None), "value")
         for chooser in (self.question, self.expert):
@@ -132,7 +140,9 @@ class Page:
 
     def _draw_answers(self, key: str) -> None:
         shop, html = self.shop, self.html
-        self.given = {name: widgets.BoundedFloatText(round(100 * w, 1), min=0, max=100) for name, w in shop.weights.items()}
+        self.given = {
+            name: widgets.BoundedFloatText(round(100 * w, 1), min=0, max=100) for name, w in shop.weights.items()
+        }
         self.weights.children = [widgets.HBox([box, widgets.HTML(escape(name))]) for name, box in self.given.items()]
         if not shop.answers(key) and not shop._consensus(key):
             html["answers"].value, html["reasons"].value = paragraphs(["Nobody has answered this question."]), ""
@@ -184,7 +194,9 @@ class Page:
         self._clear()
 
     def _weigher(self, kind: str) -> Callable[[], None]:
-        return lambda: self.shop.weigh({name: box.value for name, box in self.given.items()} if kind == "given" else kind)
+        return lambda: self.shop.weigh(
+            {name: box.value for name, box in self.given.items()} if kind == "given" else kind
+        )
 
     def _compare(self) -> None:
         self.html["views"].value = picture(self.shop.plot_views())

@@ -45,7 +45,9 @@ def curves(question: Question, judgements: Mapping[str, Judgement], bold: str = 
 
 def reserve(judged: Forecast, unjudged: Forecast) -> Figure:
     """Plot the reserve with and without the judgements."""
-    figure, (axes,) = canvas("What remains to be paid", size=(6.4, 3.6), converged=judged.converged and unjudged.converged)
+    figure, (axes,) = canvas(
+        "What remains to be paid", size=(6.4, 3.6), converged=judged.converged and unjudged.converged
+    )
     histograms(axes, {"No judgement": unjudged.total, "With your judgement": judged.total}, (GREY, BLUE))
     axes.axvline(judged.total.mean(), color=INK)
     axes.legend(frameon=False, loc="upper right")
@@ -56,7 +58,9 @@ def views(forecasts: Mapping[str, Forecast]) -> Figure:
     """Plot the reserve's median and ranges under each view."""
     converged, size = all(each.converged for each in forecasts.values()), (6.4, 1.3 + 0.4 * len(forecasts))
     figure, (axes,) = canvas("The reserve under each view", size=size, converged=converged)
-    low, lower, median, upper, high = np.array([f.quantile([0.05, 0.25, 0.5, 0.75, 0.95]) for f in forecasts.values()]).T
+    low, lower, median, upper, high = np.array(
+        [f.quantile([0.05, 0.25, 0.5, 0.75, 0.95]) for f in forecasts.values()]
+    ).T
     rows = np.arange(len(forecasts))
     axes.hlines(rows, low, high, BLUE, linewidth=1.4)
     axes.hlines(rows, lower, upper, BLUE, linewidth=6)

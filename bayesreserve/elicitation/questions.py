@@ -57,7 +57,9 @@ class Question:
             if not self.plausible[0] <= value <= self.plausible[1]:
                 low, high = (self.show(end) for end in self.plausible)
                 span = f"at least {low}" if np.isinf(self.plausible[1]) else f"from {low} to {high}"
-                raise DataError(f"{self.show(value)} is not plausible for {self.subject}: expected {span}. Check the units.")
+                raise DataError(
+                    f"{self.show(value)} is not plausible for {self.subject}: expected {span}. Check the units."
+                )
         if self.argument == "tail":
             return tail_curve(judgement)
         return fit_curve(judgement, self.family, self.subject, -1.0 if self.argument.endswith("inflation") else 0.0)
@@ -70,7 +72,11 @@ class Question:
         """Write a value as experts speak of it."""
         spoken = self.in_units(value)
         if self.unit:
-            return f"{round(spoken, 2):z.3g}{'%' if self.unit == '%' else ' years'}" if spoken < 1000 else f"{spoken:,.0f}%"
+            return (
+                f"{round(spoken, 2):z.3g}{'%' if self.unit == '%' else ' years'}"
+                if spoken < 1000
+                else f"{spoken:,.0f}%"
+            )
         return figure(float(f"{spoken:.3g}"))
 
     def parse(self, text: str) -> float:
@@ -152,12 +158,68 @@ def _bank(claims: Claims) -> list[Question]:
         bank.append(Question(f"ultimate[{origin}]", f"the final cost of origin {origin}", text, "", plausible=amounts))
     return [
         *bank,
-        Question("tail", "the tail", f"The data stop after {last_age}. How much more will be paid later, as a share of all paid until then?", "%", "gamma", (0.5, 6.0)),
-        Question("inflation", "extra inflation", "How much faster each year will claim costs rise in future than they have in the past? 0 is no change.", "%", "lognormal", rates),
-        Question("origin_inflation", "the yearly rise in claim size", "How much more does an average claim cost than one that happened a year earlier?", "%", "lognormal", rates),
-        Question("development_inflation", "the extra cost of settling a year later", "How much more does a claim cost, on average, if it is settled a year later than another?", "%", "lognormal", (-0.5, 5.0)),
-        Question("zero_claims", "the share of claims closed for nothing", "What share of reported claims are closed without any payment?", "%", "beta", (0.0, 0.99)),
-        Question("delay", "the average time to settle", "On average, how many years pass between a claim's report and its payment?", "years", "gamma", (0.0, 60.0)),
-        Question("speed_up", "the yearly gain in settlement speed", "How much faster are one year's claims settled than those of the year before? 0 is no change.", "%", "normal", (-0.4, 0.4)),
-        Question("shift", "the largest recovery", f"What is the most that could ever come back, net, on one origin's claims in one {timeline.development_grain}?", "", "lognormal", (0.0, amounts[1])),
+        Question(
+            "tail",
+            "the tail",
+            f"The data stop after {last_age}. How much more will be paid later, as a share of all paid until then?",
+            "%",
+            "gamma",
+            (0.5, 6.0),
+        ),
+        Question(
+            "inflation",
+            "extra inflation",
+            "How much faster each year will claim costs rise in future than they have in the past? 0 is no change.",
+            "%",
+            "lognormal",
+            rates,
+        ),
+        Question(
+            "origin_inflation",
+            "the yearly rise in claim size",
+            "How much more does an average claim cost than one that happened a year earlier?",
+            "%",
+            "lognormal",
+            rates,
+        ),
+        Question(
+            "development_inflation",
+            "the extra cost of settling a year later",
+            "How much more does a claim cost, on average, if it is settled a year later than another?",
+            "%",
+            "lognormal",
+            (-0.5, 5.0),
+        ),
+        Question(
+            "zero_claims",
+            "the share of claims closed for nothing",
+            "What share of reported claims are closed without any payment?",
+            "%",
+            "beta",
+            (0.0, 0.99),
+        ),
+        Question(
+            "delay",
+            "the average time to settle",
+            "On average, how many years pass between a claim's report and its payment?",
+            "years",
+            "gamma",
+            (0.0, 60.0),
+        ),
+        Question(
+            "speed_up",
+            "the yearly gain in settlement speed",
+            "How much faster are one year's claims settled than those of the year before? 0 is no change.",
+            "%",
+            "normal",
+            (-0.4, 0.4),
+        ),
+        Question(
+            "shift",
+            "the largest recovery",
+            f"What is the most that could ever come back, net, on one origin's claims in one {timeline.development_grain}?",
+            "",
+            "lognormal",
+            (0.0, amounts[1]),
+        ),
     ]

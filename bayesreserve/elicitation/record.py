@@ -53,7 +53,9 @@ def read_record(path: Path) -> Record:
     try:
         table = tomllib.loads(path.read_text(encoding="utf-8-sig"))["workshop"]
         if table.get("format", FORMAT) > FORMAT:
-            raise DataError(f"{path} has workshop format {table['format']}; this release reads up to {FORMAT}. Upgrade.")
+            raise DataError(
+                f"{path} has workshop format {table['format']}; this release reads up to {FORMAT}. Upgrade."
+            )
         return Record.model_validate(table)
     except KeyError:
         raise DataError(f"{path} is not a workshop record. Choose another name for the record.") from None

@@ -32,13 +32,23 @@ def serve(record: Path, port: int, browser: bool) -> None:
     except (OSError, OverflowError):
         raise DataError(f"Port {port} is not free. Give another with --port, or 0 for any.") from None
 
-    token, kernel = secrets.token_hex(24), {"name": "bayesreserve", "display_name": "bayesreserve", "language": "python"}
+    token, kernel = (
+        secrets.token_hex(24),
+        {"name": "bayesreserve", "display_name": "bayesreserve", "language": "python"},
+    )
     with TemporaryDirectory(prefix="bayesreserve-") as name:
         # A kernel of our own, so that the page runs in this environment whatever else Jupyter knows.
         (folder := Path(name) / "kernels" / "bayesreserve").mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         (folder / "kernel.json").write_text(json.dumps(kernel | {"argv": command}))
-        cell = {"id": "page", "cell_type": "code", "source": _CELL, "metadata": {}, "outputs": [], "execution_count": None}
+        cell = {
+            "id": "page",
+            "cell_type": "code",
+            "source": _CELL,
+            "metadata": {},
+            "outputs": [],
+            "execution_count": None,
+        }
         metadata = {"kernelspec": kernel, "title": "Reserving workshop"}
         notebook = Path(name) / "workshop.ipynb"
         notebook.write_text(json.dumps({"nbformat": 4, "nbformat_minor": 5, "metadata": metadata, "cells": [cell]}))

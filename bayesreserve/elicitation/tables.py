@@ -67,7 +67,9 @@ def history(shop: Workshop) -> pd.DataFrame:
         what = {"expert": "Joined", "reveal": "The answers were revealed"}.get(entry.kind, "")
         if question is not None:
             said = entry.judgement and as_said(judgement_from_plain(entry.judgement), question)
-            verb = "Consensus" if entry.kind == "consensus" else "Revised" if (entry.who, question) in seen else "Judged"
+            verb = (
+                "Consensus" if entry.kind == "consensus" else "Revised" if (entry.who, question) in seen else "Judged"
+            )
             timing = " after the reveal" * (revealed and entry.kind == "judgement")
             what = f"{verb}{timing}, on {question.subject}: {said or 'withdrawn, so the pool is used'}"
             what += f" (chips {', '.join(f'{count:g}' for count in entry.chips['counts'])})" if entry.chips else ""

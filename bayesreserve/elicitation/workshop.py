@@ -100,7 +100,9 @@ class Workshop:
             title = title or f"Reserving workshop: {Path(self.data.main.source).name}".removesuffix(": ")
             self._record = Record(title=title, start=start, questions=asked, calibration=calibration or 0)
         self._truths = calibration_questions(self.data, self._record.calibration) if self._record.calibration else {}
-        self.questions = {q.key: q for q in (*self._truths, *model_questions(self.data, self._start, self._record.questions))}
+        self.questions = {
+            q.key: q for q in (*self._truths, *model_questions(self.data, self._start, self._record.questions))
+        }
         if not self.path.exists():
             self._save()
 
@@ -138,7 +140,9 @@ class Workshop:
         chosen = next((entry.weights for entry in reversed(self.log) if entry.weights), "equal")
         if chosen == "earned":
             said = {name: self._said(name) for name in self.experts}
-            chosen = earned_weights({n: s for n, s in said.items() if all(q.key in s for q in self._truths)}, self._truths)
+            chosen = earned_weights(
+                {n: s for n, s in said.items() if all(q.key in s for q in self._truths)}, self._truths
+            )
         given = {} if isinstance(chosen, str) else chosen
         raw = {name: given.get(name, sum(given.values()) / len(given) if given else 1.0) for name in self.experts}
         return {name: weight / sum(raw.values()) for name, weight in raw.items()}
@@ -159,7 +163,9 @@ class Workshop:
         """Record an expert's answer, or a revision of it. A new name adds the expert."""
         self._judge(expert, question, as_judgement(judgement), why)
 
-    def place_chips(self, expert: str, question: str, edges: Sequence[float], counts: Sequence[int], why: str = "") -> None:
+    def place_chips(
+        self, expert: str, question: str, edges: Sequence[float], counts: Sequence[int], why: str = ""
+    ) -> None:
         """Record an answer given as chips in bins, keeping the chips as they lay."""
         self._judge(expert, question, chips_judgement(edges, counts), why, {"edges": [*edges], "counts": [*counts]})
 
@@ -283,7 +289,11 @@ class Workshop:
     def _pooled(self, key: str) -> Judgement | None:
         weights = self.weights
         answers = {name: said for name, said in self._answers(key).items() if weights[name] > 0}
-        return pool(answers, [weights[name] for name in answers]) if len(answers) > 1 else next(iter(answers.values()), None)
+        return (
+            pool(answers, [weights[name] for name in answers])
+            if len(answers) > 1
+            else next(iter(answers.values()), None)
+        )
 
     def _consensus(self, key: str) -> Judgement | None:
         last = next((e for e in reversed(self.log) if e.kind == "consensus" and e.question == key), None)

@@ -7,7 +7,6 @@ from numbers import Integral
 
 from bayesreserve.data import Claims, DataError
 
-MAX_PERIODS = 600
 # Future cells times draws: 4 GB for one copy of the payments.
 MAX_VALUES = 500_000_000
 
@@ -19,11 +18,6 @@ def check_run(claims: Claims, seed: int | None, draws: int) -> int:
     if seed is not None and (not isinstance(seed, Integral) or not 0 <= seed < 2**63):
         raise DataError(f"seed must be a whole number from 0 to 2**63, not {seed!r}.")
     timeline = claims.timeline
-    if max(timeline.shape) > MAX_PERIODS:
-        raise claims.main.error(
-            f"The triangle has {max(timeline.shape):,} periods, and simulating methods take up to "
-            f"{MAX_PERIODS}. Use a coarser grain."
-        )
     cells = int((~timeline.past).sum()) + len(timeline.origins)
     if cells * draws > MAX_VALUES:
         raise claims.main.error(

@@ -16,8 +16,12 @@ def embed(claims: Claims) -> dict[str, Any]:
     for measure, triangle in claims.triangles.items():
         timeline = triangle.timeline
         forms = {"cumulative": triangle.totals, "incremental": triangle.increments}
-        enough = [f for f, v in forms.items() if Triangle.from_values(timeline, v, cumulative=f == "cumulative") == triangle]
-        rows = {f: [_line(v[past]) for v, past in zip(forms[f], timeline.past, strict=True)] for f in enough[:1] or forms}
+        enough = [
+            f for f, v in forms.items() if Triangle.from_values(timeline, v, cumulative=f == "cumulative") == triangle
+        ]
+        rows = {
+            f: [_line(v[past]) for v, past in zip(forms[f], timeline.past, strict=True)] for f in enough[:1] or forms
+        }
         tables[measure] = {"source": triangle.source, "notes": triangle.notes, **rows, "timeline": timeline.to_plain()}
     return {"premium": None if claims.premium is None else np.asarray(claims.premium).tolist(), "embedded": tables}
 

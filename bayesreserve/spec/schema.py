@@ -35,6 +35,7 @@ class _Data(_Table):
     day_first: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    embedded: dict[Literal["paid", "incurred", "counts", "paid_counts"], Any] | None = None
 
 
 class _Sampling(_Table):
@@ -49,6 +50,7 @@ class Document(_Table):
     data: _Data
     model: dict[str, Any] = {}
     sampling: _Sampling = _Sampling()
+    workshop: dict[str, Any] | None = None
 
 
 def checked(document: dict[str, Any]) -> Document:

@@ -14,6 +14,7 @@ from bayesreserve.data.claims import MEASURES
 from bayesreserve.reading import Options, read_premium
 from bayesreserve.reading.source import read_source
 from bayesreserve.reading.summary import summary
+from bayesreserve.spec.embedded import embedded_triangles
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sources(Options):
     paid_counts: str | None = None
     premium: str | Sequence[float] | Mapping[str, float] | None = None
     as_of: str | int | date | None = None
+    embedded: Mapping[str, Any] | None = None
 
     def relative_to(self, folder: Path) -> Sources:
         """Take the file names as relative to a folder."""
@@ -51,6 +53,9 @@ class Sources(Options):
             bundled = self._bundled(self.dataset, alone=not files)
             parts |= bundled.triangles | {"premium": bundled.premium}
             shapes |= dict.fromkeys(parts, "bundled")
+        if self.embedded:
+            parts |= embedded_triangles(self.embedded)
+            shapes |= dict.fromkeys(self.embedded, "embedded")
         for k, (measure, file) in enumerate(files.items()):
             reading = read_source(file, replace(self, sheet=None, cells=None) if k else self, secondary=k > 0)
             triangles = reading.claims.triangles if measure == "paid" else {measure: reading.triangle(measure)}

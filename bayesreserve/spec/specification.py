@@ -25,6 +25,7 @@ class Specification:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None
     draws: int = 4000
+    is_record: bool = False
 
     def with_model(self, name: str | None) -> Specification:
         """Switch to another model, if one is named. It must take the same settings."""
@@ -61,6 +62,7 @@ def read_specification(path: str | Path) -> Specification:
             settings,
             parts.sampling.seed,
             parts.sampling.draws,
+            parts.workshop is not None,
         )
         specification.model()
     except OSError as error:
