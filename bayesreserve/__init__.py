@@ -2,7 +2,7 @@
 
 from bayesreserve import classical, datasets
 from bayesreserve._version import __version__
-from bayesreserve.bayesian import BornhuetterFerguson, LognormalCredibility, ThreeParameterLognormal
+from bayesreserve.bayesian import BornhuetterFerguson, LinkRatios, LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.data import Claims, DataError, Triangle
 from bayesreserve.priors import about, between, fixed, pool, quantiles
 from bayesreserve.reading import read_triangle
@@ -16,6 +16,7 @@ __all__ = [
     "DataError",
     "Estimate",
     "Forecast",
+    "LinkRatios",
     "LognormalCredibility",
     "ThreeParameterLognormal",
     "Triangle",

@@ -2,6 +2,7 @@
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
+from bayesreserve.bayesian.link_ratios import LinkRatios
 from bayesreserve.bayesian.lognormal import LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.sampling import Inputs
 
@@ -9,6 +10,7 @@ __all__ = [
     "BayesianModel",
     "BornhuetterFerguson",
     "Inputs",
+    "LinkRatios",
     "LognormalCredibility",
     "Prediction",
     "ThreeParameterLognormal",

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from bayesreserve.data import Claims, Triangle, as_claims
+import numpy as np
+import pandas as pd
+
+from bayesreserve.classical.links import TAIL_TIMING, future_amounts
+from bayesreserve.data import Claims, Floats, Timeline, Triangle, as_claims
 from bayesreserve.data.selection import check_projectable
-from bayesreserve.method import Method
+from bayesreserve.method import Excluding, Method
 from bayesreserve.results import Estimate
+
+# The papers' 95% upper bounds add this many prediction errors to the reserve.
+Z_95 = 1.645
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,8 +39,51 @@ class Estimator(Method, ABC):
         claims = as_claims(data)
         notes = check_projectable(claims)
         estimate = self._estimate(claims)
+        if not np.isfinite(estimate.payments).all():
+            raise claims.main.error(f"{type(self).__name__} gives unbounded amounts on these data. Try another method.")
         return replace(estimate, notes=tuple(dict.fromkeys([*notes, *estimate.notes])))
 
     @abstractmethod
     def _estimate(self, claims: Claims) -> Estimate:
         """Project claims that have passed the shared checks."""
+
+    def _projected(
+        self, claims: Claims, totals: Floats, tail: float, parameters: Mapping[str, Any], notes: Iterable[str]
+    ) -> Estimate:
+        """Make the estimate from a square of cumulative amounts."""
+        cells, payments = future_amounts(claims.timeline, totals, tail)
+        notes = (*notes, tail_note(claims.timeline, tail))
+        return Estimate(data=claims, model=self, cells=cells, payments=payments, parameters=parameters, notes=notes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GivenTail(Excluding):
+    """A method that takes exclusions, and a factor from the last age to ultimate."""
+
+    tail: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._number("tail", "a positive factor such as 1.05", lambda tail: tail > 0)
+
+
+def tail_note(timeline: Timeline, tail: float) -> str:
+    """Say what becomes of amounts after the last age."""
+    return TAIL_TIMING if tail != 1 else f"No tail: nothing develops after age {timeline.ages[-1]}."
+
+
+def by_age(timeline: Timeline, values: Floats) -> pd.Series:
+    """Label one value for each age, or for each link by the age that it leads into."""
+    return pd.Series(values, pd.Index(timeline.ages[len(timeline.ages) - len(values) :], name="age"))
+
+
+def by_origin(timeline: Timeline, values: Floats) -> pd.Series:
+    """Label one value for each origin."""
+    return pd.Series(values, pd.Index(timeline.origins, name="origin"))
+
+
+def unreserved(triangle: Triangle) -> list[str]:
+    """Name the open origins that a multiplicative method leaves without a reserve."""
+    timeline = triangle.timeline
+    empty = (triangle.to_date == 0) & ~timeline.past[:, -1]
+    return [f"Nothing stands to date for {timeline.name_origins(empty)}, so it gets no reserve."] if empty.any() else []

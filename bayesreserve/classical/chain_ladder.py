@@ -5,31 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from bayesreserve.classical.base import Estimator
-from bayesreserve.classical.links import (
-    TAIL_TIMING,
-    Links,
-    complete_factors,
-    future_amounts,
-    known_totals,
-    ratio,
-    square,
-)
+from bayesreserve.classical.base import Estimator, GivenTail, by_age, unreserved
+from bayesreserve.classical.factors import Development
+from bayesreserve.classical.links import Links, known_totals, ratio, square
 from bayesreserve.data import Claims, Floats, Triangle
-from bayesreserve.method import Excluding
 from bayesreserve.results import Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChainLadder(Excluding, Estimator):
-    """The chain ladder: volume-weighted factors, with no range.
+class ChainLadder(Development, Estimator):
+    """The link-ratio method, with no range. By default the factors are weighted by volume.
 
     Parameters
     ----------
+    average
+        How an age's link ratios become a factor: "volume", "simple", "median", "lowest" or "highest";
+        or "trend" or "log-trend", a line through them against the origin's number or its logarithm.
+    latest
+        Use only each age's latest so many link ratios.
+    factors
+        Your own selections, by the age that each leads into, or one for every age after the first.
     tail
-        The factor from the last age to ultimate.
+        The factor from the last age to ultimate, or a curve to fit: "exponential" or "inverse-power".
+    tail_periods
+        The number of periods for which a fitted curve runs on.
     exclude, exclude_diagonals
         (origin, age) pairs and calendar periods whose incoming link ratios are left out.
 
@@ -38,42 +38,32 @@ class ChainLadder(Excluding, Estimator):
     >>> import bayesreserve as br
     >>> round(br.classical.ChainLadder().fit(br.datasets.load("raa")).total)
     52135
+    >>> selected = br.classical.ChainLadder(average="median", latest=5, factors={2: 3.0}, tail="exponential")
+    >>> float(selected.fit(br.datasets.load("raa")).parameters["factors"][2])
+    3.0
     """
 
     name = "chain-ladder"
-    tail: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._number("tail", "a positive factor such as 1.05", lambda tail: tail > 0)
 
     def _estimate(self, claims: Claims) -> Estimate:
-        triangle, timeline = claims.main, claims.timeline
-        excluded, notes = self._excluded(triangle)
-        links = Links.of(known_totals(triangle), excluded)
-        factors, more = complete_factors(triangle, links, links.volume_factors())
-        cells, payments = future_amounts(timeline, square(timeline, triangle.to_date, factors), self.tail)
-        empty = (triangle.to_date == 0) & (timeline.latest_age < len(factors))
-        if empty.any():
-            more.append(f"Nothing stands to date for {timeline.name_origins(empty)}, so it gets no reserve.")
-        more.append(TAIL_TIMING if self.tail != 1 else f"No tail: nothing develops after age {timeline.ages[-1]}.")
-        by_age = pd.Series(factors, pd.Index(timeline.ages[1:], name="age"))
-        return Estimate(
-            data=claims,
-            model=self,
-            cells=cells,
-            payments=payments,
-            parameters={"factors": by_age},
-            notes=(*notes, *more),
-        )
+        triangle = claims.main
+        chosen = self._select(triangle)
+        totals = square(claims.timeline, triangle.to_date, chosen.factors)
+        return self._projected(claims, totals, chosen.tail, chosen.parameters, [*chosen.notes, *unreserved(triangle)])
 
 
 @dataclass(frozen=True, kw_only=True)
-class Mack(ChainLadder):
-    """The chain ladder with Mack's (1993) prediction error.
+class Mack(GivenTail, Estimator):
+    """The volume-weighted chain ladder with Mack's (1993) prediction error.
 
-    Takes the arguments of `ChainLadder`. An age with a single link gets its variance by Mack's rule
-    from the two ages before it.
+    An age with a single link gets its variance by Mack's rule from the two ages before it.
+
+    Parameters
+    ----------
+    tail
+        The factor from the last age to ultimate, taken as certain.
+    exclude, exclude_diagonals
+        (origin, age) pairs and calendar periods whose incoming link ratios are left out.
 
     Examples
     --------
@@ -85,9 +75,9 @@ class Mack(ChainLadder):
     name = "mack"
 
     def _estimate(self, claims: Claims) -> Estimate:
-        estimate, triangle = super()._estimate(claims), claims.main
-        by_age = estimate.parameters["factors"]
-        links, factors = Links.of(triangle.totals, self._excluded(triangle)[0]), by_age.to_numpy()
+        estimate, triangle = ChainLadder(**self.settings())._estimate(claims), claims.main
+        links = Links.of(known_totals(triangle), self._excluded(triangle)[0])
+        factors = estimate.parameters["factors"].to_numpy()
         variances, notes = link_variances(triangle, links, factors)
         volume = links.before.sum(axis=0)
         factor_variances = variances * ratio(np.abs(links.before).sum(axis=0), volume**2)
@@ -96,13 +86,14 @@ class Mack(ChainLadder):
         if self.tail != 1:
             notes.append("The tail factor is taken as certain.")
         figures = {
-            "sigma": pd.Series(np.sqrt(variances), by_age.index),
-            "factor_se": pd.Series(np.sqrt(factor_variances), by_age.index),
+            "sigma": by_age(claims.timeline, np.sqrt(variances)),
+            "factor_se": by_age(claims.timeline, np.sqrt(factor_variances)),
             "process_sd": self.tail * float(np.sqrt(process[-1])),
             "parameter_sd": self.tail * float(np.sqrt(parameter[-1])),
         }
         return replace(
             estimate,
+            model=self,
             sd=self.tail * np.sqrt(process + parameter),
             parameters={**estimate.parameters, **figures},
             notes=(*estimate.notes, *notes),

@@ -32,7 +32,7 @@ class Links:
         return ratio(self.after.sum(axis=0), self.before.sum(axis=0), np.nan)
 
 
-def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
     """Divide, with a stated value where the divisor is zero."""
     out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
     np.divide(top, bottom, out=out, where=bottom != 0)

@@ -4,24 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
-from bayesreserve.classical.base import Estimator
+from bayesreserve.classical.base import Z_95, Estimator, by_age, tail_note
 from bayesreserve.data import Bools, Cells, Claims, Floats, Triangle
 from bayesreserve.method import Excluding
 from bayesreserve.results import Estimate
+from bayesreserve.results.result import grouped, with_total
 
 
 @dataclass(frozen=True, kw_only=True)
 class LogLinear(Excluding, Estimator):
     """The log-linear model, log(Xᵢⱼ + δ) = μ + αᵢ + βⱼ + ε.
 
+    ``parameters["upper_bound"]`` is the reserve plus 1.645 prediction errors. With no shift,
+    ``parameters`` also has the implied development factors and their standard errors.
+
     Parameters
     ----------
     estimator
-        "unbiased" uses Finney's correction; "maximum-likelihood" uses exp(fitted + σ²/2).
+        "unbiased" uses Finney's correction, for the reserve and its variance. "maximum-likelihood" uses
+        exp(fitted + σ²/2), and puts the estimates into the lognormal's variance.
     shift
         δ, in the data's units, or "profile" for the local maximum of its profile likelihood.
     exclude, exclude_diagonals
@@ -46,8 +53,6 @@ class LogLinear(Excluding, Estimator):
             self._number("shift", "an amount of 0 or more, or 'profile'", lambda shift: shift >= 0)
 
     def _estimate(self, claims: Claims) -> Estimate:
-        from scipy.special import hyp0f1
-
         triangle, timeline = claims.main, claims.timeline
         excluded, notes = self._excluded(triangle)
         used = ~np.isnan(triangle.increments) & ~excluded
@@ -73,19 +78,83 @@ class LogLinear(Excluding, Estimator):
         effects, squares = regress(shift)
         freedom, cells = len(amounts) - design.shape[1], timeline.future()
         future = design_matrix(cells, timeline.shape)
-        if self.estimator == "unbiased":
-            leverage = ((future @ inverse) * future).sum(axis=1)
-            correction = hyp0f1(freedom / 2, (1 - leverage) * squares / 4)
-        else:
-            correction = np.exp(squares / len(amounts) / 2)
+        median, spread, unbiased = np.exp(future @ effects), future @ inverse, self.estimator == "unbiased"
+        variance = squares / (freedom if unbiased else len(amounts))
+        moments = _Finney(median, (spread * future).sum(axis=1), variance, freedom if unbiased else None)
+        process, parameter = moments.variances(cells, spread, timeline.shape[0])
+        payments = moments.mean - shift
+        if (process + parameter < 0).any():
+            notes.append("The unbiased estimate of a variance is negative, so that error is not given.")
+        sd = np.sqrt(np.where(process + parameter < 0, np.nan, process + parameter))
+        bound = with_total(grouped(payments, cells.origin, timeline.shape[0])) + Z_95 * sd
+        parameters = {"variance": squares / freedom, "shift": shift}
+        parameters["upper_bound"] = pd.Series(bound, pd.Index([*timeline.origins, "Total"], name="origin"))
+        if not shift:
+            rows = timeline.shape[0]
+            factors, errors = _factors(effects[rows:], variance * inverse[rows:, rows:])
+            parameters |= {"factors": by_age(timeline, factors), "factor_se": by_age(timeline, errors)}
+        notes += ["Percentiles take the ultimate as lognormal with the prediction error.", tail_note(timeline, 1)]
         return Estimate(
-            data=claims,
-            model=self,
-            cells=cells,
-            payments=np.exp(future @ effects) * correction - shift,
-            parameters={"variance": squares / freedom, "shift": shift},
-            notes=tuple(notes),
+            data=claims, model=self, cells=cells, payments=payments, sd=sd, parameters=parameters, notes=tuple(notes)
         )
+
+
+@dataclass(frozen=True)
+class _Finney:
+    """The future cells' moments: unbiased given the degrees of freedom, and otherwise plugged in."""
+
+    median: Floats
+    leverage: Floats
+    variance: float
+    freedom: int | None
+
+    def _exp(self, multiple: Floats) -> Floats:
+        """Estimate exp(multiple × σ²) without bias. This is ₀F₁, whose series SciPy is slow to sum for many cells."""
+        assert self.freedom is not None
+        half, largest = self.freedom / 2, float(np.abs(multiple).max(initial=0))
+        terms = [1.0]
+        while len(terms) < 150 and terms[-1] * largest ** (len(terms) - 1) > 1e-16:
+            terms.append(terms[-1] * self.variance * half / (half + len(terms) - 1) / len(terms))
+        total = np.zeros(multiple.shape)
+        for term in reversed(terms):
+            total *= multiple
+            total += term
+        return total
+
+    @cached_property
+    def mean(self) -> Floats:
+        """Each cell's expected amount, before the shift is taken off."""
+        return self.median * (self._exp((1 - self.leverage) / 2) if self.freedom else np.exp(self.variance / 2))
+
+    def variances(self, cells: Cells, spread: Floats, origins: int) -> tuple[Floats, Floats]:
+        """Return the process and the estimation variance, by origin and then in total."""
+        if self.freedom:
+            process = self.median**2 * (self._exp(2 - 2 * self.leverage) - self._exp(1 - 2 * self.leverage))
+        else:
+            process = self.mean**2 * np.expm1(self.variance)
+        parameter = np.zeros(origins + 1)
+        for origin in np.unique(cells.origin):  # An origin's cells against its own and all later ones.
+            start, stop = np.searchsorted(cells.origin, [origin, origin + 1])
+            own, rest = np.s_[start:stop], np.s_[start:]
+            shared = spread[own][:, cells.origin[rest]] + spread[own][:, origins - 1 + cells.age[rest]]
+            products = np.outer(self.mean[own], self.mean[rest])
+            if self.freedom:
+                multiple = 1 - shared - (self.leverage[own, None] + self.leverage[rest]) / 2
+                covariance = products - np.outer(self.median[own], self.median[rest]) * self._exp(multiple)
+            else:
+                covariance = products * np.expm1(self.variance * shared)
+            parameter[origin] = covariance[:, : stop - start].sum()
+            parameter[-1] += 2 * covariance.sum() - parameter[origin]
+        parameter[np.abs(parameter) < 1e-14 * self.mean.sum() ** 2 * (self.variance < 1e-12)] = 0.0
+        return with_total(grouped(process, cells.origin, origins)), parameter
+
+
+def _factors(effects: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Turn the ages' effects into development factors, with standard errors by the delta method."""
+    shares = np.exp(effects)
+    before = 1 + np.cumsum(shares) - shares
+    slopes = (shares / before)[:, None] * (np.eye(len(shares)) - np.tril(shares / before[:, None], -1))
+    return 1 + shares / before, np.sqrt(((slopes @ covariance) * slopes).sum(axis=1))
 
 
 def design_matrix(cells: Cells, shape: tuple[int, int]) -> Floats:

@@ -1,0 +1,211 @@
+"""Residual bootstraps of the generalised linear models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.classical.base import Z_95, tail_note
+from bayesreserve.classical.families import TwoWay
+from bayesreserve.classical.glm import Family
+from bayesreserve.data import Cells, Claims, Floats, Triangle, as_claims
+from bayesreserve.data.selection import check_projectable
+from bayesreserve.priors.judgements import figure
+from bayesreserve.results import Diagnostics, Forecast, Replicates
+from bayesreserve.results.result import with_total
+from bayesreserve.results.simulation import check_run
+
+# Cells simulated at a time. Working memory does not grow with the draws, and stays in the processor's cache.
+_BATCH = 60_000
+# The share of its fitted value to which the gamma model raises a pseudo-value that is not positive.
+_GAMMA_FLOOR = 1e-3
+
+
+class _Run(NamedTuple):
+    """A forecast, with the model and each replicate's refitted reserve by origin."""
+
+    forecast: Forecast
+    model: TwoWay
+    refitted: Floats
+    negatives: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bootstrap(Family):
+    """The residual bootstrap of a `GLM`, with the variants of Tee (2017).
+
+    Parameters
+    ----------
+    family
+        "odp" (over-dispersed Poisson), "gamma" or "lognormal".
+    residuals
+        "pearson" or "anscombe". In the lognormal model both are the residuals of the logarithms.
+    adjustment
+        "raw"; "zero-corrected", which drops those that are zero by construction; or "standardised",
+        which also divides each by √(1 − leverage).
+    inflate
+        Whether raw and zero-corrected residuals are multiplied by √(cells / degrees of freedom).
+    procedure
+        "regular" draws the future from the family around each refit. "ppe" resamples the future too,
+        and adds each refit's prediction error to the estimate.
+    negatives
+        Whether the over-dispersed Poisson model should "keep" negative pseudo-values or set them to "zero".
+        Cells fitted as recoveries are always kept, and the gamma model always replaces them.
+    tail
+        The factor from the last age to ultimate, taken as certain.
+    exclude, exclude_diagonals
+        (origin, age) pairs and calendar periods to leave out of the fit.
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> forecast = br.classical.Bootstrap().fit(br.datasets.load("taylor_ashe"), seed=1)
+    >>> round(float(forecast.total.std()), -6)
+    3000000.0
+    """
+
+    name = "bootstrap"
+    residuals: Literal["pearson", "anscombe"] = "pearson"
+    adjustment: Literal["raw", "zero-corrected", "standardised"] = "standardised"
+    inflate: bool = True
+    procedure: Literal["regular", "ppe"] = "regular"
+    negatives: Literal["keep", "zero"] = "keep"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._choice("residuals", "pearson", "anscombe")
+        self._choice("adjustment", "raw", "zero-corrected", "standardised")
+        self._choice("inflate", True, False)
+        self._choice("procedure", "regular", "ppe")
+        self._choice("negatives", "keep", "zero")
+
+    def fit(
+        self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
+    ) -> Forecast:
+        """Resample the triangle, refit, and simulate the future cells.
+
+        Parameters
+        ----------
+        data
+            The claims; a bare triangle is taken as paid.
+        seed
+            The same seed gives the same draws. If left out, one is drawn and kept in ``forecast.seed``.
+        draws
+            The number of replicates.
+        progress
+            Without effect here; accepted so that any method can stand in for another.
+        """
+        return self._run(as_claims(data), seed, draws).forecast
+
+    def prediction_errors(self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000) -> pd.DataFrame:
+        """Tabulate the model's own reserve and its errors as Tee does, by origin and in total.
+
+        In the regular procedure, "prediction_error" combines the refits' sd with the process sd at the
+        fitted values, and "upper_95" adds 1.645 of it to the reserve. In the other it is the distance to
+        the 95th percentile. ``attrs["negatives"]`` counts the negative pseudo-values. Takes the arguments of `fit`.
+        """
+        forecast, model, refitted, negatives = self._run(as_claims(data), seed, draws)
+        future = ~forecast.data.timeline.past
+        reserve = with_total(self._to_ultimate(model, (model.mean * future).sum(axis=1)))
+        process = self.tail * np.sqrt(with_total((model.variance * future).sum(axis=1)))
+        estimation = with_total(refitted).std(axis=0, ddof=1)
+        error = np.hypot(process, estimation)
+        upper = reserve + Z_95 * error
+        if self.procedure == "ppe":
+            upper = np.quantile(with_total(forecast.by_origin()), 0.95, axis=0)
+            error = upper - reserve
+        columns = {"reserve": reserve, "process_sd": process, "bootstrap_sd": estimation, "prediction_error": error}
+        table = pd.DataFrame(columns | {"upper_95": upper}, pd.Index([*model.triangle.origins, "Total"], name="origin"))
+        table.attrs["negatives"] = negatives
+        return table
+
+    def _run(self, claims: Claims, seed: int | None, draws: int) -> _Run:
+        notes, seed = check_projectable(claims), check_run(claims, seed, draws)
+        timeline, model, rng = claims.timeline, self._two_way(claims.main), np.random.default_rng(seed)
+        pool, future, cells = self._pool(model), ~timeline.past, timeline.future(tail=self.tail != 1)
+        payments, refitted = np.empty((draws, len(cells.age))), np.empty((draws, len(future)))
+        negatives, size, within = 0, max(_BATCH // future.size, 1), int(future.sum())
+        for start in range(0, draws, size):
+            batch = np.s_[start : start + size]
+            pseudo = np.tile(model.fitted * timeline.past, (len(payments[batch]), 1, 1))
+            pseudo[:, model.drawn], below = self._resampled(model, model.fitted[model.drawn], pool, len(pseudo), rng)
+            negatives += below
+            means = model.refit(pseudo)
+            refitted[batch] = self._to_ultimate(model, np.einsum("nij,ij->ni", means, future))
+            if self.procedure == "regular":
+                amounts = model.noise(means[:, future], rng)
+            else:
+                reality = self._resampled(model, model.fitted[future], pool, len(pseudo), rng)[0]
+                amounts = model.mean[future] + reality - means[:, future]
+            payments[batch, :within] = amounts
+            if self.tail != 1:
+                means[:, future] = amounts
+                reached = claims.main.to_date + np.einsum("nij,ij->ni", means, future)
+                payments[batch, within:] = (self.tail - 1) * reached
+        total = payments.sum(axis=1)
+        if not np.isfinite(total).all():
+            raise claims.main.error("The bootstrap gives unbounded amounts on these data. Try another method.")
+        notes += [*model.notes, *self._findings(model, total, refitted.sum(axis=1), negatives)]
+        forecast = Forecast(
+            data=claims,
+            model=self,
+            cells=cells,
+            payments=payments,
+            expected=refitted if self.procedure == "regular" else None,
+            notes=tuple(dict.fromkeys([*notes, tail_note(timeline, self.tail)])),
+            diagnostics=Diagnostics.of_independent(total),
+            seed=seed,
+            replicate=lambda: _replicates(model, seed, draws),
+        )
+        return _Run(forecast, model, refitted, negatives)
+
+    def _pool(self, model: TwoWay) -> Floats:
+        residuals, inflation = model.residuals(self.residuals == "anscombe"), model.used.sum() / model.freedom
+        free = model.leverage < 1 - 1e-7
+        if self.adjustment == "standardised":
+            return residuals[free] / np.sqrt(1 - model.leverage[free])
+        return np.asarray(
+            (residuals if self.adjustment == "raw" else residuals[free]) * inflation ** (self.inflate / 2)
+        )
+
+    def _resampled(
+        self, model: TwoWay, fitted: Floats, pool: Floats, size: int, rng: np.random.Generator
+    ) -> tuple[Floats, int]:
+        """Make pseudo-values around fitted ones, and count those that turn negative."""
+        amounts = model.amounts(fitted, rng.choice(pool, (size, len(fitted))), self.residuals == "anscombe")
+        below = (amounts < 0) & (fitted > 0)
+        if self.family == "gamma":
+            amounts = np.where(amounts <= 0, _GAMMA_FLOOR * fitted, amounts)
+        elif self.negatives == "zero":
+            amounts[below] = 0.0
+        return amounts, int(below.sum())
+
+    def _to_ultimate(self, model: TwoWay, reserves: Floats) -> Floats:
+        return self.tail * reserves + (self.tail - 1) * model.triangle.to_date
+
+    def _findings(self, model: TwoWay, total: Floats, refitted: Floats, negatives: int) -> list[str]:
+        """Report the negative pseudo-values, and whether the replicates stray from the model."""
+        count = len(total) * int(model.drawn.sum())
+        done = "kept" if self.negatives == "keep" else "set to zero, which raises the mean"
+        done = f"raised to {_GAMMA_FLOOR:.1%} of their fitted values" if self.family == "gamma" else done
+        notes = [f"{negatives:,} of {count:,} pseudo-values turned negative{f' and were {done}' * bool(negatives)}."]
+        reserve = self._to_ultimate(model, (model.mean * ~model.triangle.timeline.past).sum(axis=1)).sum()
+        noise = 3 * total.std() / np.sqrt(len(total)) + 1e-9 * np.abs(model.fitted).max()
+        if abs(total.mean() - reserve) > max(0.05 * abs(reserve), noise):
+            notes.append(f"The replicates average {figure(total.mean())}; the model's reserve is {figure(reserve)}.")
+        # The middle 90% of a normal spans 3.3 standard deviations.
+        if refitted.std() > np.ptp(np.quantile(refitted, [0.05, 0.95])) + noise / 100:
+            notes.append(
+                "A few extreme refits dominate the mean and sd, which will change with the seed. "
+                "Rely on the percentiles, or use another method."
+            )
+        return notes
+
+
+def _replicates(model: TwoWay, seed: int, draws: int) -> Replicates:
+    """Simulate the fitted cells around their fitted means."""
+    mean = np.broadcast_to(model.mean[model.used], (draws, int(model.used.sum())))
+    return Replicates(Cells.where(model.used), model.noise(mean, np.random.default_rng([seed, 2])))
