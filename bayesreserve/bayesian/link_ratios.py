@@ -11,7 +11,7 @@ import numpy as np
 from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import CHANCES, SCORES, judged, look_up
 from bayesreserve.bayesian.business import TailModel, each_judgement
-from bayesreserve.classical.base import unreserved
+from bayesreserve.classical.base import extremes_note, unreserved
 from bayesreserve.classical.factors import links_from_zero
 from bayesreserve.classical.links import Links, complete_factors, developed, known_totals, ratio
 from bayesreserve.classical.regression import Regressions
@@ -23,8 +23,11 @@ from bayesreserve.sampling import Inputs
 
 # Without a floor, an age whose link ratios are all equal would drive its σ to zero.
 _LEAST_SIGMA = 1e-4
-# The random walk of log σ over the ages: the mean and sd of its start, and the sd of its drift and steps.
-_FIRST, _FIRST_SD, _DRIFT_SD, _STEP_SD = np.log(0.3), 2.0, 0.5, 0.7
+# The random walk of log σ over the ages: its start, its drift (the mean is yearly) and its steps.
+_FIRST, _FIRST_SD, _DRIFT, _DRIFT_SD, _STEP_SD = np.log(0.3), 2.0, -0.5, 0.2, 0.7
+# Bounds on σ keep the mean reserve of a sparse triangle stable: one past the last age with two links, and
+# before it a multiple of the largest σ seen (or of that bound, if larger).
+_MOST_UNSEEN, _MOST_MULTIPLE = 0.3, 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,8 +38,9 @@ class LinkRatios(TailModel):
 
     where mⱼ is the age's typical amount. α = 0 is vector projection, 1 the chain ladder and 2 the simple
     average. A factor has a flat prior unless it is judged. log σⱼ walks with a drift from age to age,
-    which gives the last ages a variance. A future amount has this mean and variance but is drawn from a
-    gamma, so that it stays positive, unless its sd is over twice its mean.
+    which gives the last ages a variance; past the last age with two links, σⱼ is at most 0.3. A future
+    amount has this mean and variance but is drawn from a gamma,
+    so that it stays positive, unless its sd is over twice its mean.
 
     Parameters
     ----------
@@ -106,6 +110,11 @@ class LinkRatios(TailModel):
         seen = np.log(squares[several] / (count[several] - 1) + _LEAST_SIGMA**2) / 2
         arrays: dict[str, Any] = {"size": size, "ratio": ratios, "used": used * 1.0, "count": count * 1.0}
         arrays["rough_log_sigma"] = np.interp(np.arange(len(count)), several, seen)
+        most = _MOST_MULTIPLE * max(np.exp(seen.max()), _MOST_UNSEEN)
+        arrays["most_log_sigma"] = np.log(np.where(np.arange(len(count)) > several[-1], _MOST_UNSEEN, most))
+        arrays["usual_drift"] = _DRIFT * timeline.development_grain.years
+        if (few := np.insert(count < 2, 0, False)).any():
+            notes.append(f"With under two links, the variance into {timeline.name_ages(few)} rests on the other ages.")
         arrays["judged"] = is_judged * 1.0
         arrays["factor"] = np.array([c.quantile(CHANCES) if c else np.ones(len(SCORES)) for c in curves])
         arrays["alpha"] = self._alpha_table(notes)
@@ -116,7 +125,7 @@ class LinkRatios(TailModel):
 
     def _alpha_table(self, notes: list[str]) -> Floats:
         if self.alpha is None:
-            return 2 * CHANCES
+            return np.asarray(2 * CHANCES)
         curve = fit_curve(as_judgement(self.alpha), "normal", "alpha")
         low, high = curve.cdf([-1e-12, 2.0])
         if high - low < 0.99:
@@ -134,10 +143,11 @@ class LinkRatios(TailModel):
         pm.Deterministic("tail_factor", pt.exp(judged("tail", data["log_tail"])))
         count, is_judged = data["count"], data["judged"]
         walk = data["rough_log_sigma"] + pm.Flat("sigma_step", dims="link") / pt.sqrt(2 * count + 1)
-        drift = pm.Normal("drift", 0, _DRIFT_SD)
+        drift = data["usual_drift"] + _DRIFT_SD * pm.Normal("drift_score")
         steps = pt.concatenate([(walk[:1] - _FIRST) / _FIRST_SD, (walk[1:] - walk[:-1] - drift) / _STEP_SD])
         pm.Potential("sigma_walk", -0.5 * (steps**2).sum())
-        sigma = pm.Deterministic("sigma", pt.sqrt(pt.exp(2 * walk) + _LEAST_SIGMA**2), dims="link")
+        bounded = pt.minimum(walk, data["most_log_sigma"])
+        sigma = pm.Deterministic("sigma", pt.sqrt(pt.exp(2 * bounded) + _LEAST_SIGMA**2), dims="link")
 
         weights, linked = data["used"] * pt.exp((2 - alpha) * data["size"]), pt.minimum(count, 1)
         volume = weights.sum(axis=0) + 1 - linked
@@ -169,6 +179,7 @@ class LinkRatios(TailModel):
             mean[:, rows] *= factor
         negative = ((amount < 0) & (claims.main.to_date > 0)).mean(axis=0) > 0.01
         words = f"The link ratios vary so much that over 1% of draws take {timeline.name_origins(negative)} below zero."
+        notes = [words] * bool(negative.any()) + extremes_note(payments.sum(axis=1))
         parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
             "alpha": ((), draws["alpha"]),
             "factor": (("link",), factors),
@@ -176,7 +187,7 @@ class LinkRatios(TailModel):
             "developed": (("age",), developed(factors) / draws["tail_factor"][:, None]),
             "expected_ultimate": (("origin",), mean * draws["tail_factor"][:, None]),
         }
-        within = Prediction(cells, payments, expected, parameters, notes=[words] if negative.any() else [])
+        within = Prediction(cells, payments, expected, parameters, notes=notes)
         return self._with_tail(claims, within, draws["tail_factor"])
 
     def replicate(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Replicates:

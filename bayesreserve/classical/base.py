@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesreserve.classical.links import TAIL_TIMING, future_amounts
 from bayesreserve.data import Claims, Floats, Timeline, Triangle, as_claims
-from bayesreserve.data.selection import check_projectable
+from bayesreserve.data.selection import check_projectable, positive_premium
 from bayesreserve.method import Excluding, Method
 from bayesreserve.results import Estimate
 
@@ -82,8 +82,28 @@ def by_origin(timeline: Timeline, values: Floats) -> pd.Series:
     return pd.Series(values, pd.Index(timeline.origins, name="origin"))
 
 
+def written_premium(claims: Claims, purpose: str) -> Floats:
+    """Return the premium, which may be zero only for an origin that has no amounts either."""
+    if claims.premium is None:
+        return positive_premium(claims, purpose)
+    premium = np.asarray(claims.premium, dtype=np.float64)
+    idle = (premium == 0) & ~np.nan_to_num(claims.main.totals).any(axis=1) & (claims.main.to_date == 0)
+    positive_premium(replace(claims, premium=(premium + (idle & ~idle.all())).tolist()), purpose)
+    return premium
+
+
 def unreserved(triangle: Triangle) -> list[str]:
     """Name the open origins that a multiplicative method leaves without a reserve."""
     timeline = triangle.timeline
     empty = (triangle.to_date == 0) & ~timeline.past[:, -1]
     return [f"Nothing stands to date for {timeline.name_origins(empty)}, so it gets no reserve."] if empty.any() else []
+
+
+def extremes_note(total: Floats) -> list[str]:
+    """Warn of draws whose sd exceeds the span of their middle 90%, which for a normal is 3.3 times the sd."""
+    if total.std() <= np.ptp(np.quantile(total, [0.05, 0.95])) + 1e-9 * np.abs(total).max():
+        return []
+    return [
+        "A few extreme draws dominate the mean and sd, which will change with the seed. "
+        "Rely on the percentiles, or use another method."
+    ]

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical.base import Z_95, tail_note
+from bayesreserve.classical.base import Z_95, extremes_note, tail_note
 from bayesreserve.classical.families import TwoWay
 from bayesreserve.classical.glm import Family
 from bayesreserve.data import Cells, Claims, Floats, Triangle, as_claims
 from bayesreserve.data.selection import check_projectable
 from bayesreserve.priors.judgements import figure
-from bayesreserve.results import Diagnostics, Forecast, Replicates
+from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Replicates
 from bayesreserve.results.result import with_total
 from bayesreserve.results.simulation import check_run
 
@@ -148,7 +149,11 @@ class Bootstrap(Family):
         total = payments.sum(axis=1)
         if not np.isfinite(total).all():
             raise claims.main.error("The bootstrap gives unbounded amounts on these data. Try another method.")
-        notes += [*model.notes, *self._findings(model, total, refitted.sum(axis=1), negatives)]
+        notes += [*model.notes, *self._findings(model, total, negatives)]
+        checks = Diagnostics.of_independent(total)
+        if not checks.ok:
+            notes.insert(0, f"NOT CONVERGED: {'; '.join(checks.problems)}. Do not book these figures; use more draws.")
+            warnings.warn(notes[0], ConvergenceWarning, stacklevel=3)
         forecast = Forecast(
             data=claims,
             model=self,
@@ -156,7 +161,7 @@ class Bootstrap(Family):
             payments=payments,
             expected=refitted if self.procedure == "regular" else None,
             notes=tuple(dict.fromkeys([*notes, tail_note(timeline, self.tail)])),
-            diagnostics=Diagnostics.of_independent(total),
+            diagnostics=checks,
             seed=seed,
             replicate=lambda: _replicates(model, seed, draws),
         )
@@ -186,7 +191,7 @@ class Bootstrap(Family):
     def _to_ultimate(self, model: TwoWay, reserves: Floats) -> Floats:
         return self.tail * reserves + (self.tail - 1) * model.triangle.to_date
 
-    def _findings(self, model: TwoWay, total: Floats, refitted: Floats, negatives: int) -> list[str]:
+    def _findings(self, model: TwoWay, total: Floats, negatives: int) -> list[str]:
         """Report the negative pseudo-values, and whether the replicates stray from the model."""
         count = len(total) * int(model.drawn.sum())
         done = "kept" if self.negatives == "keep" else "set to zero, which raises the mean"
@@ -196,13 +201,7 @@ class Bootstrap(Family):
         noise = 3 * total.std() / np.sqrt(len(total)) + 1e-9 * np.abs(model.fitted).max()
         if abs(total.mean() - reserve) > max(0.05 * abs(reserve), noise):
             notes.append(f"The replicates average {figure(total.mean())}; the model's reserve is {figure(reserve)}.")
-        # The middle 90% of a normal spans 3.3 standard deviations.
-        if refitted.std() > np.ptp(np.quantile(refitted, [0.05, 0.95])) + noise / 100:
-            notes.append(
-                "A few extreme refits dominate the mean and sd, which will change with the seed. "
-                "Rely on the percentiles, or use another method."
-            )
-        return notes
+        return [*notes, *extremes_note(total)]
 
 
 def _replicates(model: TwoWay, seed: int, draws: int) -> Replicates:

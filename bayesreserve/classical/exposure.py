@@ -8,11 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical.base import Estimator, GivenTail, by_age
+from bayesreserve.classical.base import Estimator, GivenTail, by_age, written_premium
 from bayesreserve.classical.chain_ladder import ChainLadder
 from bayesreserve.classical.links import ratio
 from bayesreserve.data import Bools, Claims, Floats, Triangle
-from bayesreserve.data.selection import positive_premium
 from bayesreserve.results import Estimate
 
 
@@ -32,15 +31,15 @@ class Additive(GivenTail, Estimator):
     >>> import bayesreserve as br
     >>> data = br.Claims(paid=br.datasets.load("raa").paid, premium=[40_000] * 10)
     >>> round(float(br.classical.Additive().fit(data).parameters["loss_ratios"][1]), 4)
-    0.0546
+    0.0597
     """
 
     name = "additive"
 
     def _estimate(self, claims: Claims) -> Estimate:
-        triangle, premium = claims.main, positive_premium(claims, "The additive method")
+        triangle, premium = claims.main, written_premium(claims, "The additive method")
         excluded, notes = self._excluded(triangle)
-        used = _known_cells(triangle, excluded)
+        used = _known_cells(triangle, excluded | (premium == 0)[:, None])
         ratios = np.where(used, triangle.increments, 0).sum(axis=0) / (premium @ used)
         parameters = {"loss_ratios": by_age(claims.timeline, ratios)}
         return self._projected(claims, np.outer(premium, ratios.cumsum()), self.tail, parameters, notes)
@@ -113,7 +112,7 @@ class Separation(GivenTail, Estimator):
         kind = self.exposure or ("counts" if counts else "equal" if claims.premium is None else "premium")
         if kind == "premium":
             notes.append("Exposure is measured by premium, so the index shows inflation net of rate changes.")
-            return positive_premium(claims, "exposure='premium'")
+            return written_premium(claims, "exposure='premium'")
         if kind == "equal":
             notes.append("All origins are taken as equally exposed, so growth in volume shows as inflation.")
             return np.ones(claims.main.shape[0])
@@ -130,7 +129,8 @@ class Separation(GivenTail, Estimator):
 def _known_cells(triangle: Triangle, excluded: Bools) -> Bools:
     used = ~np.isnan(triangle.increments) & ~excluded
     if (bare := ~used.any(axis=0)).any():
-        raise triangle.error(f"No cell is left to fit for {triangle.timeline.name_ages(bare)}. Keep at least one.")
+        where = triangle.timeline.name_ages(bare)
+        raise triangle.error(f"No origin with exposure has a cell to fit at {where}. Keep one, or drop those ages.")
     return np.asarray(used)
 
 
@@ -145,6 +145,8 @@ def _separate(triangle: Triangle, amounts: Floats, used: Bools) -> tuple[Floats,
         pattern = ratio(by_column, index @ present)
         pattern = ratio(pattern, pattern.sum())
         previous, index = index, ratio(by_period, present @ pattern)
+        if np.abs(index).max() > 1e12 * np.abs(laid).sum():
+            break
         if np.abs(index - previous).max() <= 1e-13 * np.abs(index).max():
             if np.allclose(pattern * (index @ present), by_column, rtol=0, atol=1e-8 * np.abs(laid).sum()):
                 return pattern, np.where(present.any(axis=1), index, np.nan)

@@ -7,11 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from bayesreserve.classical.base import Estimator, by_origin
+from bayesreserve.classical.base import Estimator, by_origin, written_premium
 from bayesreserve.classical.factors import Development, Numbers, check_numbers, spread_numbers
 from bayesreserve.classical.links import ratio, square
 from bayesreserve.data import Claims, DataError, Floats
-from bayesreserve.data.selection import positive_premium
 from bayesreserve.results import Estimate
 
 
@@ -83,7 +82,7 @@ class LossRatio(Development, Estimator):
         expected = self._expected(claims, share, notes)
         parameters |= {"expected_ultimate": by_origin(timeline, expected), "developed": by_origin(timeline, share)}
         if self.method == "cape-cod":
-            parameters["loss_ratio"] = by_origin(timeline, expected / np.asarray(claims.premium))
+            parameters["loss_ratio"] = by_origin(timeline, ratio(expected, np.asarray(claims.premium), np.nan))
         if self.method == "benktander":
             expected = to_date + (1 - share) * expected
         if self.method != "expected":
@@ -104,16 +103,16 @@ class LossRatio(Development, Estimator):
     def _expected(self, claims: Claims, share: Floats, notes: list[str]) -> Floats:
         timeline, to_date = claims.timeline, claims.main.to_date
         if self.method == "cape-cod":
-            premium, number = positive_premium(claims, "Cape Cod"), np.arange(len(share))
+            premium, number = written_premium(claims, "Cape Cod"), np.arange(len(share))
             weights = float(self.decay) ** np.abs(number[:, None] - number)
             notes.append("Cape Cod takes the premiums as given: bring them to one rate and cost level first.")
-            return np.asarray(premium * (weights @ to_date) / (weights @ (premium * share)))
+            return premium * ratio(weights @ to_date, weights @ (premium * share))
         name = "ultimate" if self.loss_ratio is None else "loss_ratio"
         expected = spread_numbers(getattr(self, name), timeline.origins, name, "origin")
         if np.isnan(expected).any():
             raise claims.main.error(f"{name} leaves out {timeline.name_origins(np.isnan(expected))}. Give one each.")
         if name == "loss_ratio":
-            expected = expected * positive_premium(claims, name)
+            expected = expected * written_premium(claims, name)
         if (far := (expected < to_date / 10) | (expected > 30 * np.abs(to_date).max())).any():
             notes.append(
                 f"{name} is far from the amounts to date of {timeline.name_origins(far)}. "

@@ -37,7 +37,8 @@ class Munich(GivenTail, Estimator):
     Parameters
     ----------
     last_sigma
-        Mack's σ for an age with a single link: by "mack"'s rule, a "log-linear" trend, or a number.
+        Mack's σ for an age with a single link: a number, "mack" for his rule, or "log-linear" for a trend,
+        which gives way to his rule if it is not significant at 5%.
     tail
         The paid factor from the last age to ultimate.
     exclude, exclude_diagonals
@@ -97,14 +98,11 @@ class Munich(GivenTail, Estimator):
         factors, undefined = complete_factors(own, links, links.volume_factors())
         variances, extrapolated = link_variances(own, links, factors)
         sigma, several = np.sqrt(variances), (links.before != 0).sum(axis=0) > 1
-        notes += [*undefined, *(note for note in extrapolated if self.last_sigma == "mack" or "rule" not in note)]
-        if self.last_sigma == "log-linear":
-            ages = np.flatnonzero(several & (sigma > 0))
-            if len(ages) < 2:
-                raise own.error("Under two ages vary, so σ has no log-linear trend. Use last_sigma='mack'.")
-            sigma[~several] = np.exp(np.polyval(np.polyfit(ages, np.log(sigma[ages]), 1), np.flatnonzero(~several)))
-        elif self.last_sigma != "mack":
-            sigma[~several] = self.last_sigma
+        own_choice = _trend(sigma, several) if self.last_sigma == "log-linear" else self.last_sigma
+        by_rule = own_choice is None or isinstance(own_choice, str)
+        notes += [*undefined, *(note for note in extrapolated if by_rule or "Mack's rule" not in note)]
+        if not by_rule:
+            sigma = np.where(several, sigma, np.asarray(own_choice))
 
         paired = ~np.isnan(own.totals + other.totals)
         base, against = np.where(paired, own.totals, 0.0), np.where(paired, other.totals, 0.0)
@@ -120,3 +118,12 @@ class Munich(GivenTail, Estimator):
             where = own.timeline.name_ages(level)
             notes.append(f"The ratio of paid to incurred does not vary at {where}, so no correction is made there.")
         return _Side(factors, usual, correlation * ratio(sigma, rho), correlation)
+
+
+def _trend(sigma: Floats, several: Bools) -> Floats | None:
+    """Fit log σ by a line in the age, unless its slope is not significant at 5%."""
+    from scipy.stats import linregress
+
+    ages = np.flatnonzero(several & (sigma > 0))
+    line = linregress(ages, np.log(sigma[ages])) if len(ages) > 2 else None
+    return np.exp(line.intercept + line.slope * np.arange(len(sigma))) if line and line.pvalue <= 0.05 else None

@@ -167,9 +167,8 @@ def _labelled(models: Method | Sequence[Method] | Mapping[Label, Method]) -> dic
     labelled, seen = {}, Counter[str]()
     for model in given:
         alike = [other.settings() for other in given if type(other) is type(model)]
-        apart = [
-            field.name for field in fields(model) if any(each[field.name] != alike[0][field.name] for each in alike)
-        ]
+        changed = [field.name for field in fields(model) if getattr(model, field.name) != field.default]
+        apart = [name for name in changed if any(each[name] != alike[0][name] for each in alike)]
         label = vars(type(model)).get("name") or type(model).__name__
         label += f" ({', '.join(f'{name}={in_words(getattr(model, name))}' for name in apart)})" if apart else ""
         seen[label] += 1
