@@ -7,6 +7,7 @@ from bayesreserve.bayesian import (
     ChangingSettlement,
     DoubleChainLadder,
     DynamicLognormal,
+    LinkRatios,
     LognormalCredibility,
     ThreeParameterLognormal,
 )
@@ -30,6 +31,7 @@ __all__ = [
     "DynamicLognormal",
     "Estimate",
     "Forecast",
+    "LinkRatios",
     "LognormalCredibility",
     "ThreeParameterLognormal",
     "Triangle",
