@@ -64,7 +64,8 @@ def table(frame: pd.DataFrame, kinds: Mapping[str, Kind] | Kind | None = None, v
     ]
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
     heads, levels = headings(shown, verbatim), shown.index.nlevels
-    return Markup(render("table.html", levels=heads[:levels], columns=heads[levels:], rows=rows, numeric=numeric))
+    values = {"levels": heads[:levels], "columns": heads[levels:], "rows": rows, "numeric": numeric}
+    return Markup(render("table.html", width=_least_width([heads, *(a + b for a, b in rows)]), **values))
 
 
 def figure(plot: Figure, caption: str) -> Markup:
@@ -75,6 +76,12 @@ def figure(plot: Figure, caption: str) -> Markup:
     plot.savefig(image, format="png", dpi=150, metadata={"Software": None})
     markup = Markup('<figure><img alt="{0}" src="data:image/png;base64,{1}"><figcaption>{0}</figcaption></figure>')
     return markup.format(caption, b64encode(image.getvalue()).decode())
+
+
+def _least_width(lines: list[list[str]]) -> int:
+    """Estimate, in ems of a broad font, the width of a table whose cells wrap at every space."""
+    longest = [max(map(len, " ".join(column).split()), default=0) for column in zip(*lines, strict=True)]
+    return round(sum(0.66 * letters + 1.1 for letters in longest))
 
 
 @cache

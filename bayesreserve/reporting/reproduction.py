@@ -1,0 +1,74 @@
+"""A report's section on how to get its figures again."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bayesreserve import datasets
+from bayesreserve._version import __version__
+from bayesreserve.data import Claims
+from bayesreserve.method import to_plain
+from bayesreserve.reporting.sections import Section
+from bayesreserve.results import Forecast, Result
+from bayesreserve.risk.base import is_altered
+
+
+def reproduction(result: Result) -> Section:
+    """Give the specification of a result, and the versions that made it."""
+    section = Section("How to reproduce it")
+    versions = result.versions if isinstance(result, Forecast) else {"bayesreserve": __version__}
+    if vars(type(result.model)).get("name"):
+        section.words.append("Save this specification as fit.toml, and run: bayesreserve fit fit.toml")
+        section.code = specification(result)
+    else:
+        run = f", seed={result.seed}, draws={len(result.payments)}" if isinstance(result, Forecast) else ""
+        section.words.append("The model is not built in. Make it in Python with the settings above, and run:")
+        section.code = f"model.fit(data{run})"
+    if is_altered(result):
+        section.notes.append("Then discount or narrow the result, as the notes above describe.")
+    if result.model.name == "blend":
+        section.notes.append("Forecasts that were fitted apart and then mixed are repeated up to Monte Carlo error.")
+    section.notes.append(f"Made with {', '.join(f'{name} {number}' for name, number in versions.items())}.")
+    return section
+
+
+def specification(result: Result) -> str:
+    """Write the TOML that repeats a fit."""
+    import tomlkit
+
+    claims, document = result.data, tomlkit.document()
+    document["format"] = 1
+    data = document["data"] = tomlkit.table()
+    if _is_bundled(claims):
+        data["dataset"] = claims.main.source
+    else:
+        data.add(tomlkit.comment("Check these file names, and add cumulative = true or false to match the files."))
+        data.update({measure: each.source or f"{measure}.csv" for measure, each in claims.triangles.items()})
+    if claims.premium is not None:
+        data["premium"] = np.asarray(claims.premium).tolist()
+    document["model"] = dict(_inline(to_plain(result.model)))
+    if isinstance(result, Forecast):
+        document["sampling"] = {"seed": result.seed, "draws": len(result.payments)}
+    return tomlkit.dumps(document)
+
+
+def _is_bundled(claims: Claims) -> bool:
+    name = claims.main.source
+    return name in datasets.catalogue().index and datasets.load(name).triangles == claims.triangles
+
+
+def _inline(value: Any) -> Any:
+    """Keep each setting on one line. TOML has no null, and a setting that is left out takes its default."""
+    import tomlkit
+
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _inline(each) for key, each in value.items() if each is not None})
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(_inline(each) for each in value)
+        return array
+    return value

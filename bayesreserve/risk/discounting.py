@@ -1,0 +1,101 @@
+"""Present values, at a flat rate or on a yield curve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.classical.links import ratio
+from bayesreserve.data import DataError, Floats, listing
+from bayesreserve.results import Estimate, Forecast, Result
+from bayesreserve.results.result import grouped, with_total
+from bayesreserve.risk.base import DISCOUNTED, between, check_result, is_discounted
+
+R = TypeVar("R", bound=Result)
+Rate: TypeAlias = "float | Mapping[float, float] | pd.Series"
+Timing: TypeAlias = Literal["start", "middle", "end"]
+
+_TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class YieldCurve:
+    """Annual effective spot rates by term in years: linear between the terms, and level outside them."""
+
+    terms: Floats
+    rates: Floats
+
+    @classmethod
+    def of(cls, rate: Rate) -> YieldCurve:
+        """Check a flat rate, or rates by term."""
+        given = rate.items() if isinstance(rate, Mapping | pd.Series) else [(1, rate)]
+        points = sorted(
+            (between(term, "A term in years", 0, 1000, "5"), between(spot, "A rate", -1, 1, "0.03 for 3%"))
+            for term, spot in given
+        )
+        if not points or len(dict(points)) < len(points):
+            raise DataError("A yield curve needs one rate for each of its terms, as in {1: 0.03, 5: 0.035}.")
+        return cls(*np.array(points).T)
+
+    def factors(self, years: Floats) -> Floats:
+        """Return the present value of 1 due after so many years."""
+        return np.asarray((1 + np.interp(years, self.terms, self.rates)) ** -years)
+
+    def __str__(self) -> str:
+        if len(self.rates) == 1:
+            return f"{100 * self.rates[0]:.6g}% a year"
+        points = (f"{100 * rate:.6g}% at {term:g}" for term, rate in zip(self.terms, self.rates, strict=True))
+        return f"annual spot rates by term in years ({listing(points, 12)}), interpolated linearly"
+
+
+def discount(result: R, rate: Rate, *, timing: Timing = "middle") -> R:
+    """Return a result whose amounts are present values at the valuation date.
+
+    Parameters
+    ----------
+    result
+        A forecast or an estimate. Its tables, parts and risk figures work as before.
+    rate
+        An annual effective rate, or spot rates by term in years.
+    timing
+        Where in each period its payments fall: "start", "middle" or "end".
+
+    Examples
+    --------
+    >>> import bayesreserve as br
+    >>> estimate = br.classical.ChainLadder().fit(br.datasets.load("raa"))
+    >>> discount(estimate, {1: 0.03, 5: 0.04}).total < discount(estimate, 0.03).total < estimate.total
+    True
+    """
+    check_result(result)
+    if not isinstance(timing, str) or timing not in _TIMINGS:
+        raise DataError(f"timing must be one of {', '.join(map(repr, _TIMINGS))}, not {timing!r}.")
+    curve, grain = YieldCurve.of(rate), result.data.timeline.development_grain
+    if not curve.rates.any():
+        return result
+    if is_discounted(result):
+        raise DataError("This result is already discounted. Start from the fit itself.")
+    years = (result.periods_ahead() + _TIMINGS[timing]) * grain.years
+    factors = curve.factors(years)
+    payments = result.payments * factors
+    notes = [f"{DISCOUNTED}{curve}, with payments at the {timing} of each {grain}."]
+    if len(curve.terms) > 1 and years.max(initial=0) > curve.terms[-1]:
+        notes.append(f"The curve ends at {curve.terms[-1]:g} years, and its last rate is used for later payments.")
+    if result.data.measure != "paid":
+        notes.append(f"The triangle is {result.data.measure}, so what is discounted is its movements, not cash.")
+
+    changes: dict[str, Any] = {"parts": {name: values * factors for name, values in result.parts.items()}}
+    if isinstance(result, Forecast):
+        shrink = float(ratio(np.array(payments.sum(axis=1).std()), np.array(result.total.std()), 1.0))
+        checks = replace(result.diagnostics, mc_error=shrink * result.diagnostics.mc_error)
+        changes |= {"expected": None, "diagnostics": checks}
+    elif isinstance(result, Estimate) and result.sd is not None:
+        sizes = np.abs([payments, result.payments])
+        after, before = with_total(grouped(sizes, result.cells.origin, len(result.data.timeline.origins)))
+        changes |= {"sd": result.sd * ratio(after, before, 1.0), "sd_up_to": None}
+        notes.append("Each standard error is discounted in the same proportion as its reserve, which is approximate.")
+    return replace(result, payments=payments, notes=(*result.notes, *notes), **changes)
