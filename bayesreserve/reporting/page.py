@@ -64,7 +64,7 @@ def table(frame: pd.DataFrame, kinds: Mapping[str, Kind] | Kind | None = None, v
     ]
     numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in shown.dtypes]
     heads, levels = headings(shown, verbatim), shown.index.nlevels
-    values = {"levels": heads[:levels], "columns": heads[levels:], "rows": rows, "numeric": numeric}
+    values: dict[str, Any] = {"levels": heads[:levels], "columns": heads[levels:], "rows": rows, "numeric": numeric}
     return Markup(render("table.html", width=_least_width([heads, *(a + b for a, b in rows)]), **values))
 
 

@@ -75,8 +75,8 @@ def _fill(page: Any, sheet: Sheet, formats: Any) -> None:
         for k, row in enumerate(rows):
             total = k == len(rows) - 1 and str(row[0]) == "Total"
             look = {"align": align, "bold": total, "top": int(total), "text_wrap": width > _WIDEST_COLUMN}
-            is_text = isinstance(row[column], str) and len(row[column]) < 256  # Excel shows longer "@" cells as ###.
-            _put(page, 3 + k, column, row[column], formats(num_format="@" if is_text else style.excel, **look))
+            is_text = isinstance(cell := row[column], str) and len(cell) < 256  # Excel shows longer "@" cells as ###.
+            _put(page, 3 + k, column, cell, formats(num_format="@" if is_text else style.excel, **look))
     for k, note in enumerate(sheet.notes):
         _put(page, 4 + len(rows) + k, 0, note, formats(italic=True))
     page.freeze_panes(3, levels)

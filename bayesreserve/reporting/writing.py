@@ -84,9 +84,10 @@ def report(
     if path.suffix.lower() == ".xlsx":
         write_workbook(path, _sheets(title, [subtitle, lead], headline, parts), alerts)
     else:
-        values = {"title": title, "subtitle": subtitle, "alerts": alerts, "lead": lead, "sections": parts}
         cards = [(words, sections.amount(result, value)) for words, value in headline]
-        write_page(path, "report.html", cards=cards, **values)
+        write_page(
+            path, "report.html", title=title, subtitle=subtitle, alerts=alerts, cards=cards, lead=lead, sections=parts
+        )
 
 
 def check_report_path(path: Path) -> None:

@@ -180,4 +180,4 @@ def _shares(result: Result) -> tuple[Floats, str]:
         weights, words = deviations.sum(axis=1) @ deviations, "their covariance with the total"
     else:
         weights, words = result.summary()["sd"].to_numpy()[:-1], "their standard errors"
-    return ratio(weights, weights.sum()), words
+    return ratio(weights, weights.sum(keepdims=True)), words

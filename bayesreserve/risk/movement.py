@@ -86,7 +86,7 @@ def roll_forward(
     if isinstance(like := current if isinstance(current, Forecast) else previous, Forecast):
         run |= {"seed": like.seed, "draws": len(like.payments)}
     if model is not None:
-        current = model.fit(claims, **run)  # type: ignore[attr-defined]
+        current = model.fit(claims, **run)
     try:
         carried = carry(previous.model, then, now, elapsed, current.model if current else None)
         if current and to_plain(carried) == to_plain(carry(current.model, now, now, 0)):
