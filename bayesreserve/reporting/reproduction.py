@@ -44,7 +44,7 @@ def specification(result: Result) -> str:
     if _is_bundled(claims):
         data["dataset"] = claims.main.source
     else:
-        data.add(tomlkit.comment("Check these file names, and add cumulative = true or false to match the files."))
+        data.add(tomlkit.comment("Check the file names, and add how they were read: cumulative, sheet and so on."))
         data.update({measure: each.source or f"{measure}.csv" for measure, each in claims.triangles.items()})
     if claims.premium is not None:
         data["premium"] = np.asarray(claims.premium).tolist()
