@@ -114,7 +114,8 @@ def test_all_emerges_if_all_is_paid_within_the_year(taylor_ashe):
 
 def test_too_little_to_go_on_is_said(fitted, taylor_ashe):
     forecast = fitted(br.BornhuetterFerguson())
-    assert "noise" in risk.one_year(replace(forecast, payments=forecast.payments[:60])).notes[1]
+    unrelated = np.random.default_rng(4).normal(size=(60, len(forecast.cells.age)))
+    assert "noise" in risk.one_year(replace(forecast, payments=unrelated)).notes[1]
     with pytest.raises(br.DataError, match="too few"):
         risk.one_year(replace(forecast, payments=forecast.payments[:40]))
     with pytest.raises(br.DataError, match="ChainLadder has no one-year view"):

@@ -103,8 +103,8 @@ def roll_forward(
         notes.append(f"No longer in the data: {then.name_origins(~np.isin(np.arange(len(then.origins)), old))}.")
     if len(now.ages) > len(then.ages):
         notes.append(
-            f"The triangle now runs to age {now.ages[-1]}, not {then.ages[-1]}. Only a tail had been forecast there, if "
-            "anything. What develops there counts as experience, and a tail factor now applies from the later age."
+            f"The triangle now runs to age {now.ages[-1]}, not {then.ages[-1]}. At most a tail was forecast there. "
+            "What develops there counts as experience, and a tail factor now applies from the later age."
         )
     fits = [previous, unchanged, current]
     if errors := [fit.diagnostics.mc_error for fit in fits if isinstance(fit, Forecast)]:
