@@ -1,6 +1,6 @@
 """Bayesian claims reserving on PyMC and ArviZ."""
 
-from bayesreserve import classical, datasets, elicitation
+from bayesreserve import classical, datasets, elicitation, risk, validation
 from bayesreserve._version import __version__
 from bayesreserve.bayesian import (
     BornhuetterFerguson,
@@ -15,9 +15,10 @@ from bayesreserve.data import Claims, DataError, DataWarning, Triangle
 from bayesreserve.elicitation import Workshop
 from bayesreserve.priors import about, between, fixed, pool, quantiles
 from bayesreserve.reading import read_claims, read_triangle
+from bayesreserve.reporting import report
 from bayesreserve.results import ConvergenceWarning, Estimate, Forecast
 from bayesreserve.spec import fit, load
-from bayesreserve.validation import Blend, backtest
+from bayesreserve.validation import Blend, backtest, compare
 
 __all__ = [
     "Blend",
@@ -41,6 +42,7 @@ __all__ = [
     "backtest",
     "between",
     "classical",
+    "compare",
     "datasets",
     "elicitation",
     "fit",
@@ -50,4 +52,7 @@ __all__ = [
     "quantiles",
     "read_claims",
     "read_triangle",
+    "report",
+    "risk",
+    "validation",
 ]

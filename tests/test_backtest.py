@@ -6,6 +6,7 @@ import scoringrules
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.data import Cells
 from bayesreserve.validation import scores
 from bayesreserve.validation.rewind import rewind
 from tests.helpers import changed, mean_error, triangle
@@ -74,8 +75,10 @@ def test_macks_error_for_the_next_diagonal(taylor_ashe):
         estimate.parameters["sigma"],
         estimate.parameters["factor_se"],
     )
-    assert estimate.sd_up_to(10) ** 2 == pytest.approx((latest * sigma**2 + latest**2 * se**2).sum())
-    assert estimate.sd_up_to(18) == pytest.approx(2_447_095, abs=1)
+    assert scores.mack_error(estimate, Cells.where(taylor_ashe.timeline.steps == 10)) ** 2 == pytest.approx(
+        (latest * sigma**2 + latest**2 * se**2).sum()
+    )
+    assert scores.mack_error(estimate, estimate.cells) == pytest.approx(2_447_095, abs=1)
 
 
 @pytest.mark.parametrize("holdout", [0, 9, 1.5])

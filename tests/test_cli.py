@@ -96,6 +96,19 @@ def test_bad_specifications(cli, tmp_path, text, message):
     assert message in err and "bad.toml" in err
 
 
+def test_several_models_side_by_side(cli):
+    status, out, _ = cli("fit", "raa", "--model", "mack", "--model", "link-regression", "--set", "alpha=0", "--json")
+    assert (status, [round(each["total"]["reserve"]) for each in strict(out)["models"]]) == (0, [52_135, 43_772])
+    assert "26,909" in cli("fit", "raa", "--model", "mack", "--model", "chain-ladder")[1]
+
+
+def test_a_report_at_once_or_from_the_saved_fit(cli, tmp_path):
+    assert cli("fit", "raa", "--model", "bf", "--save", tmp_path / "fit.nc", "--report", tmp_path / "now.html")[0] == 0
+    assert cli("report", tmp_path / "fit.nc")[0] == 0
+    reserve = f"{br.load(tmp_path / 'fit.nc').total.mean():,.0f}"
+    assert all(reserve in (tmp_path / name).read_text(encoding="utf-8") for name in ("now.html", "fit.html"))
+
+
 def test_lists(cli):
     assert {line.split()[0] for line in cli("models")[1].splitlines() if line[0] != " "} == MODELS.keys()
     assert "illegible" in cli("datasets")[1]

@@ -23,7 +23,7 @@ _OWN_FILE = dict.fromkeys(("sheet", "cells", "valuation"))
 def backtest(
     source: options.Source,
     data: dict[str, Any],
-    model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it for several.")] = None,
+    model: options.Models = None,
     holdout: Annotated[int | None, typer.Option(help="Latest diagonals to hold out.  [default: 1]")] = None,
     outcome: Annotated[str | None, typer.Option(metavar="FILE", help="The same triangle at a later date.")] = None,
     settings: options.Settings = None,

@@ -32,6 +32,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A model argument, as in 'tail=between(1.01, 1.05)'."),
 ]
+Models = Annotated[list[str] | None, typer.Option(metavar="NAME", help="See `bayesreserve models`. May be repeated.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same draws.")]
 Draws = Annotated[int | None, typer.Option(help="Draws in all.  [default: 4000]")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def chips(edges: Sequence[float], counts: Sequence[int]) -> Judgement:
         raise DataError("Spread the chips over at least three bins. If you are surer than that, narrow the bins.")
     # Where empty bins lie between two stacks, the step in chance is put midway.
     below = np.cumsum(counts)[filled[:-1]] / sum(counts)
-    between = [(edges[k + 1] + edges[following]) / 2 for k, following in zip(filled[:-1], filled[1:], strict=True)]
+    between = [(edges[k + 1] + edges[following]) / 2 for k, following in pairwise(filled)]
     return quantiles(dict(zip(below.tolist(), between, strict=True)))
 
 
@@ -57,7 +58,8 @@ def read_back(judgement: Judgement, question: Question) -> list[str]:
         f"It is an even bet whether {subject} is above or below {show(median)}.",
         f"There is a 1 in 20 chance that {subject} exceeds {show(high)}, and a 1 in 100 chance that it exceeds "
         f"{show(highest)}.",
-        f"There is a 1 in 20 chance that it is under {show(low)}, and a 1 in 100 chance that it is under {show(lowest)}.",
+        f"There is a 1 in 20 chance that it is under {show(low)}, and a 1 in 100 chance that it is under "
+        f"{show(lowest)}.",
     ]
     if isinstance(judgement, Quantiles):
         stated, values = np.array(judgement.points).T

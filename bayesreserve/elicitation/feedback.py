@@ -40,7 +40,7 @@ def reserves_under(
 def tornado(
     data: Claims | Triangle, model: Any, answers: Mapping[Question, Judgement], *, seed: int = 1, draws: int = 4000
 ) -> pd.DataFrame:
-    """Hold each judgement at its 5th and then its 95th percentile, and tabulate the mean reserve, widest swing first."""
+    """Tabulate the mean reserve with each judgement held at its 5th and 95th percentile, widest swing first."""
     agreed, rows = {question.key: judgement for question, judgement in answers.items()}, {}
     for question, judgement in answers.items():
         curve, floor = question.curve(judgement), 0.0

@@ -217,7 +217,7 @@ def _bank(claims: Claims) -> list[Question]:
         Question(
             "shift",
             "the largest recovery",
-            f"What is the most that could ever come back, net, on one origin's claims in one {timeline.development_grain}?",
+            f"What is the most that could come back, net, on one origin's claims in a {timeline.development_grain}?",
             "",
             "lognormal",
             (0.0, amounts[1]),

@@ -41,7 +41,7 @@ def serve(record: Path, port: int, browser: bool) -> None:
         (folder := Path(name) / "kernels" / "bayesreserve").mkdir(parents=True)
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         (folder / "kernel.json").write_text(json.dumps(kernel | {"argv": command}))
-        cell = {
+        cell: dict[str, object] = {
             "id": "page",
             "cell_type": "code",
             "source": _CELL,

@@ -26,7 +26,7 @@ from bayesreserve.spec.embedded import embed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bayesreserve.elicitation.record import Entry
+    from bayesreserve.elicitation.record import Entry, Record
 
 
 class Workshop:
@@ -60,6 +60,11 @@ class Workshop:
     <between 1.01 and 1.06 (90% sure)>
     """
 
+    questions: dict[str, Question]
+    seed: int
+    _record: Record
+    _truths: dict[Question, float]
+
     def __init__(
         self,
         data: Claims | Triangle,
@@ -84,8 +89,12 @@ class Workshop:
         if self.path.exists():
             self._reload()
             saved, old = read_specification(self.path), self._record
-            self.seed, self.draws = saved.seed, saved.draws
-            wanted = {"seed": (seed, saved.seed), "draws": (draws, saved.draws), "title": (title, old.title)}
+            self.seed, self.draws = saved.seed or 0, saved.draws
+            wanted: dict[str, Any] = {
+                "seed": (seed, saved.seed),
+                "draws": (draws, saved.draws),
+                "title": (title, old.title),
+            }
             wanted |= {"data": (self.data, saved.sources.read()), "calibration": (calibration, old.calibration)}
             wanted |= {"model": (self._start, from_plain(old.start, make_model))}
             wanted |= {"questions": (questions and asked, old.questions)}
@@ -354,7 +363,7 @@ class Workshop:
             from bayesreserve.elicitation.page import Page
         except ImportError:
             raise ImportError(MISSING_EXTRA) from None
-        display(Page(self).widget)  # type: ignore[no-untyped-call]
+        display(Page(self).widget)
 
 
 MISSING_EXTRA = "The workshop's page needs an extra: pip install ipywidgets voila ipykernel"

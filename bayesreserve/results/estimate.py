@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Any, Self
@@ -23,14 +23,11 @@ class Estimate(Result):
     ----------
     sd
         The reserve's prediction error, by origin and then in total.
-    sd_up_to
-        Gives the prediction error of all that falls due up to a calendar step, for back-tests.
     parameters
         The method's own estimates by name, as numbers or Series.
     """
 
     sd: Floats | None = None
-    sd_up_to: Callable[[int], float] | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -45,7 +42,7 @@ class Estimate(Result):
         return reserve, sd, lognormal_points(latest + reserve, sd, scores) - latest
 
     def _narrowed(self, cells: Cells, payments: Floats, parts: Mapping[str, Floats], note: str) -> Self:
-        return replace(super()._narrowed(cells, payments, parts, note), sd=None, sd_up_to=None)
+        return replace(super()._narrowed(cells, payments, parts, note), sd=None)
 
 
 def lognormal_points(mean: Floats, sd: Floats, scores: Floats) -> Floats:

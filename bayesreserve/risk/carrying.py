@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesreserve.data import Label, Timeline
 from bayesreserve.method import Method
-from bayesreserve.validation.rewind import _BY_AGE, _BY_ORIGIN
+from bayesreserve.validation.rewind import BY_AGE, BY_ORIGIN
 
 
 def carry(model: Method, then: Timeline, now: Timeline, elapsed: int, successor: Method | None = None) -> Any:
@@ -19,8 +19,8 @@ def carry(model: Method, then: Timeline, now: Timeline, elapsed: int, successor:
     changes: dict[str, Any] = {}
     later, origins = successor.settings() if successor else {}, set(map(str, now.origins))
     for name, value in model.settings().items():
-        if name in (*_BY_ORIGIN, *_BY_AGE) and isinstance(value, tuple | Mapping):
-            old, new = (then.origins, now.origins) if name in _BY_ORIGIN else (then.ages, now.ages)
+        if name in (*BY_ORIGIN, *BY_AGE) and isinstance(value, tuple | Mapping):
+            old, new = (then.origins, now.origins) if name in BY_ORIGIN else (then.ages, now.ages)
             given = _by_label(later.get(name), new) | dict.fromkeys(map(str, old)) | _by_label(value, old)
             changes[name] = {label: given[str(label)] for label in new if given.get(str(label)) is not None} or None
         elif name == "exclude":

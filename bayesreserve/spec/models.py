@@ -16,12 +16,16 @@ MODELS: dict[str, type[Method]] = {
 }
 
 
+def model_class(name: str) -> type[Method]:
+    """Look up a model by name; "default" is the default model."""
+    if not isinstance(name, str) or name not in (*MODELS, "default"):
+        raise DataError(f"There is no model {name!r}. The models are: {', '.join(MODELS)}.")
+    return MODELS[DEFAULT_MODEL if name == "default" else name]
+
+
 def make_model(name: str, /, **settings: Any) -> Any:
     """Make the model of this name, refusing unknown names and settings as bad input."""
-    name = DEFAULT_MODEL if name == "default" else name
-    if not isinstance(name, str) or name not in MODELS:
-        raise DataError(f"There is no model {name!r}. The models are: {', '.join(MODELS)}.")
     try:
-        return MODELS[name](**settings)
+        return model_class(name)(**settings)
     except TypeError as error:
         raise DataError(str(error)) from None

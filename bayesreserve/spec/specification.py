@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from bayesreserve.data import DataError
 from bayesreserve.method import from_plain
-from bayesreserve.spec.models import DEFAULT_MODEL, make_model
+from bayesreserve.spec.models import DEFAULT_MODEL, make_model, model_class
 from bayesreserve.spec.sources import Sources
 
 FORMAT = 1
@@ -33,7 +33,7 @@ class Specification:
 
     def models(self, names: Sequence[str]) -> list[Any]:
         """Make several models, giving each the settings that it takes. One that none takes is refused."""
-        taken = [make_model(name).settings().keys() for name in names]
+        taken = [{each.name for each in fields(model_class(name))} for name in names]
         unknown = {key: value for key, value in self.settings.items() if not any(key in keys for keys in taken)}
         return [
             make_model(name, **{key: value for key, value in self.settings.items() if key in keys}, **unknown)

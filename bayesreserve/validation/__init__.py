@@ -1,6 +1,8 @@
 """Back-tests, scores and tests of assumptions."""
 
+from bayesreserve.validation.assumptions import check_assumptions
 from bayesreserve.validation.backtesting import Backtest, backtest
 from bayesreserve.validation.blend import Blend
+from bayesreserve.validation.comparison import Comparison, compare
 
-__all__ = ["Backtest", "Blend", "backtest"]
+__all__ = ["Backtest", "Blend", "Comparison", "backtest", "check_assumptions", "compare"]

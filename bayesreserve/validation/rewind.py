@@ -12,17 +12,17 @@ from bayesreserve.method import Method
 M = TypeVar("M", bound=Method)
 
 # The arguments that can hold an entry for each origin, or for each age.
-_BY_ORIGIN = ("loss_ratio", "ultimate", "origin_inflation", "zero_claims")
-_BY_AGE = ("development_inflation", "factors")
+BY_ORIGIN = ("loss_ratio", "ultimate", "origin_inflation", "zero_claims", "exposure")
+BY_AGE = ("development_inflation", "factors")
 
 
 def rewind(model: M, now: Timeline, then: Timeline) -> M:
     """Drop the judgements and exclusions that refer to origins, ages or cells not yet seen."""
     changes: dict[str, Any] = {}
     for name, value in model.settings().items():
-        if name in _BY_ORIGIN:
+        if name in BY_ORIGIN:
             changes[name] = _without(value, now.origins[len(then.origins) :])
-        elif name in _BY_AGE:
+        elif name in BY_AGE:
             changes[name] = _without(value, now.ages[len(then.ages) :])
         elif name == "exclude":
             unseen = zip(*(now.steps > then.latest).nonzero(), strict=True)

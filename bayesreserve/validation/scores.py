@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesreserve.classical import Mack
+from bayesreserve.classical.links import square
 from bayesreserve.data import Cells, Floats
 from bayesreserve.results import Estimate
 from bayesreserve.results.estimate import lognormal_points
@@ -41,15 +43,24 @@ def estimate_distribution(estimate: Estimate, cells: Cells, mean: float) -> Floa
 
     if estimate.sd is not None and len(cells.age) == len(estimate.cells.age):
         sd = float(estimate.sd[-1])
-    elif estimate.sd_up_to is not None and _unbroken(estimate, cells):
-        sd = estimate.sd_up_to(int(estimate.data.timeline.steps_of(cells).max()))
+    elif isinstance(estimate.model, Mack):
+        sd = mack_error(estimate, cells)
     else:
         return None
     latest, scores = estimate.data.main.to_date.sum(), ndtri((np.arange(_POINTS) + 0.5) / _POINTS)
     return np.asarray(lognormal_points(np.array([latest + mean]), np.array([sd]), scores)[:, 0] - latest)
 
 
-def _unbroken(estimate: Estimate, cells: Cells) -> bool:
-    """Tell whether the cells are all those of the triangle up to some calendar step."""
+def mack_error(estimate: Estimate, cells: Cells) -> float:
+    """Return Mack's prediction error for the sum of some future cells."""
     timeline = estimate.data.timeline
-    return len(cells.age) == int((timeline.steps_of(timeline.future()) <= timeline.steps_of(cells).max()).sum())
+    factors, sigma, factor_se = (estimate.parameters[name].to_numpy() for name in ("factors", "sigma", "factor_se"))
+    totals, chosen = square(timeline, estimate.data.main.to_date, factors), np.zeros(timeline.shape)
+    chosen[cells] = 1
+    # ``effect`` is what one more unit of cumulative amount at age j + 1 adds to the sum.
+    weights, effect, variance = -np.diff(chosen, axis=1, append=0.0), np.zeros(len(totals)), 0.0
+    for j in reversed(range(len(factors))):
+        effect = weights[:, j + 1] + effect * (factors[j + 1] if j + 1 < len(factors) else 0.0)
+        amounts = totals[:, j] * ~timeline.past[:, j + 1]
+        variance += sigma[j] ** 2 * np.abs(amounts) @ effect**2 + (factor_se[j] * amounts @ effect) ** 2
+    return float(np.sqrt(variance))
