@@ -127,7 +127,7 @@ def test_weights_are_earned_by_being_right_and_honest(data, tmp_path):
         shop.judge("Sharp", question.key, br.between(0.85 * truth, 1.1 * truth))
         shop.judge("Vague", question.key, br.between(0.2 * truth, 1.9 * truth))
         shop.judge("Sure and wrong", question.key, br.between(1.5 * truth, 1.51 * truth))
-    assert "986,608" not in Page(shop).html["progress"].value and "1,363,294" not in Page(shop).html["progress"].value
+    assert "986,608" not in Page(shop).html["ticks"].value and "1,363,294" not in Page(shop).html["ticks"].value
     shop.reveal()
     shop.weigh("earned")
     assert shop.weights["Sharp"] > 0.7 > shop.weights["Vague"] > shop.weights["Sure and wrong"]

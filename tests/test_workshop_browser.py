@@ -82,7 +82,7 @@ def test_a_whole_workshop_survives_a_killed_server(tmp_path):
             ):
                 page.locator(".name input").fill(name)
                 press(page, "Add expert")
-                expect(page.locator(".progress")).to_contain_text(name)
+                expect(page.locator(".ticks")).to_contain_text(name)
                 expect(page.locator(".shop")).not_to_contain_text("70%")
                 type_range(page, "own", low, high, why)
                 picture(page, "judge")

@@ -37,7 +37,7 @@ def chips(edges: Sequence[float], counts: Sequence[int]) -> Judgement:
         raise DataError("Spread the chips over at least three bins. If you are surer than that, narrow the bins.")
     # Where empty bins lie between two stacks, the step in chance is put midway.
     below = np.cumsum(counts)[filled[:-1]] / sum(counts)
-    between = [(edges[k + 1] + edges[following]) / 2 for k, following in pairwise(filled)]
+    between = [(edges[k + 1] + edges[following]) / 2 for k, following in pairwise(filled.tolist())]
     return quantiles(dict(zip(below.tolist(), between, strict=True)))
 
 

@@ -39,7 +39,7 @@ class Page:
         self.name = classed(widgets.Text(placeholder="A new expert's name"), "name")
         self.own, self.consensus = Form("own"), Form("consensus", ("Range", "Quartiles"), with_curve=False)
         self.weights, self.given = widgets.VBox(), dict[str, Any]()
-        parts = ("message", "asked", "progress", "answers", "reasons", "result", "origins", "views", "tornado")
+        parts = ("message", "asked", "ticks", "answers", "reasons", "result", "origins", "views", "tornado")
         self.html = html = {name: classed(widgets.HTML(), name) for name in parts}
 
         def button(label: str, action: Callable[[], str | None], primary: bool = False, redraw: bool = True) -> Any:
@@ -69,7 +69,7 @@ class Page:
         ]
         save = button("Save my answer", self._save, True)
         self.panels = {
-            JUDGE: columns([who, self.own.widget, save, html["progress"], self.reveal], [self.own.feedback]),
+            JUDGE: columns([who, self.own.widget, save, html["ticks"], self.reveal], [self.own.feedback]),
             DISCUSS: columns([html["answers"]], [html["reasons"]]),
             AGREE: columns([*consensus, *weights], [html["answers"]]),
             RESERVE: widgets.VBox(
@@ -130,7 +130,7 @@ class Page:
         if step == JUDGE:
             seen = shop.data.up_to(shop.data.timeline.latest - 1) if shop._truths and not shop.revealed else shop.data
             evidence = f"<details><summary>Paid so far</summary>{seen.main._repr_html_()}</details>"
-            html["progress"].value = (_html(tables.progress(shop)) if shop.experts else "") + evidence
+            html["ticks"].value = (_html(tables.progress(shop)) if shop.experts else "") + evidence
         elif step == RESERVE:
             self._draw_reserve()
         else:
