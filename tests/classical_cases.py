@@ -40,6 +40,8 @@ def staircase(square, *, every=1, cumulative=False, **grains):
     steps = every * np.arange(rows)[:, None] + np.arange(columns)
     known = np.where(steps < max(every * rows, columns), square, np.nan)
     wide = pd.DataFrame(known, index=range(1, rows + 1), columns=range(1, columns + 1))
+    if grains.get("origin_grain") == "month":
+        wide.index = [f"{1980 + k // 12}-{k % 12 + 1:02d}" for k in range(rows)]
     return br.Triangle.from_frame(wide, cumulative=cumulative, **grains)
 
 

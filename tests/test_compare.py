@@ -1,16 +1,10 @@
-from datetime import date
-
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayesreserve as br
-from bayesreserve.classical import Bootstrap, ChainLadder, LossRatio, Mack, Munich
-from bayesreserve.data import Grain, Timeline
+from bayesreserve.classical import Bootstrap, ChainLadder, Mack, Munich
 from bayesreserve.validation.comparison import compare
-from tests.classical_cases import first_study, staircase
-
-MONTHLY = {"origin_grain": "month", "development_grain": "month"}
+from tests.classical_cases import first_study
 
 
 def test_each_row_is_that_models_own_total(taylor_ashe):
@@ -45,35 +39,6 @@ def test_an_unconverged_fit_is_flagged_everywhere(taylor_ashe):
     assert comparison.plot().get_suptitle().startswith("NOT CONVERGED")
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(24, 24), (26, 26), (36, 14), (12, 30)])
-def test_grains_group_cells_by_calendar_period(rows, columns):
-    data = staircase(np.random.default_rng(1).uniform(1, 2, (rows, columns)), **MONTHLY)
-    origin, age = np.nonzero(data.timeline.past)
-    lead = -max(rows, columns) % 3
-    quarter, paid_in = (origin + lead) // 3, (origin + age + lead) // 3
-    expected = pd.Series(data.increments[origin, age]).groupby([quarter, paid_in - quarter]).sum().unstack()
-    coarse = compare(br.Claims(paid=data, premium=[10] * rows), LossRatio(), grains=["quarter"])
-    claims = coarse.results["loss-ratio by quarter"].data
-    assert np.nan_to_num(claims.paid.increments) == pytest.approx(expected.fillna(0).to_numpy())
-    assert claims.premium.tolist() == (10 * np.bincount((np.arange(rows) + lead) // 3)).tolist()
-    assert any("short" in note for note in coarse.notes) == bool(lead)
-
-
-def test_days_are_grouped_by_their_dates():
-    days = tuple(range(90))
-    timeline = Timeline(days, days, Grain.DAY, Grain.DAY, offsets=days, latest=89, start=date(2023, 1, 1))
-    data = br.Triangle.from_values(timeline, np.ones((90, 90)), cumulative=False)
-    monthly = compare(data, ChainLadder(), grains=["month"]).results["chain-ladder by month"].data.paid
-    assert monthly.increments[0].tolist() == [31 * 32 / 2, 31 * 28, 31 * 31]
-
-
-def test_yearly_origins_take_yearly_development():
-    square = np.random.default_rng(1).uniform(1, 2, (4, 16))
-    data = staircase(square, every=4, origin_grain="year", development_grain="quarter")
-    yearly = compare(data, ChainLadder(), grains="year").results["chain-ladder by year"].data.paid
-    assert yearly.totals == pytest.approx(data.totals[:, 3::4], nan_ok=True)
-
-
 def test_coarse_grains_understate_as_in_tees_study():
     claims, outcome = first_study(np.random.default_rng(1))
     table = compare(claims, ChainLadder(), grains=["month", "quarter", "year"]).summary()
@@ -87,7 +52,7 @@ def test_coarse_grains_understate_as_in_tees_study():
         ([], None, "must list"),
         (["mack"], None, "must list"),
         ([Mack], None, "must list"),
-        (Mack(), ["month"], "longer"),
+        (Mack(), ["month"], "cannot be split"),
     ],
 )
 def test_bad_input_is_refused(taylor_ashe, models, grains, words):

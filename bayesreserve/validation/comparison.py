@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.data import Claims, DataError, Grain, Label, Timeline, Triangle, as_claims
+from bayesreserve.data import Claims, DataError, Label, Triangle, as_claims
 from bayesreserve.method import Method, in_words
 from bayesreserve.results import Result
 from bayesreserve.results.canvas import BLUE, GREY, INK, RED, canvas, literal, short
@@ -124,8 +124,7 @@ def compare(
     models
         The models, or a mapping from your own labels to them.
     grains
-        Fit each model at each of these: "month", "quarter", "half-year" or "year". Cells are grouped by
-        calendar period, counting back from the valuation.
+        Fit each model at each of these: "month", "quarter", "half-year" or "year"; see `Triangle.to_grain`.
     seed, draws, progress
         Passed to each model's ``fit``.
 
@@ -139,8 +138,13 @@ def compare(
     claims, labelled = as_claims(data), _labelled(models)
     versions, remarks = {"": claims}, list[str]()
     if grains:
-        wanted = [Grain.parse(grain) for grain in ([grains] if isinstance(grains, str) else grains)]
-        versions = {f" by {grain}": _coarsened(claims, grain, remarks) for grain in wanted}
+        versions = {
+            f" by {grain}": claims.to_grain(grain) for grain in ([grains] if isinstance(grains, str) else grains)
+        }
+        remarks.append(
+            "Each grain projects to its own last age. A longer grain's ends sooner for claims late in the period, "
+            "which can lower its reserve."
+        )
     results, refused = {}, {}
     for label, model in labelled.items():
         for suffix, version in versions.items():
@@ -152,7 +156,7 @@ def compare(
         raise DataError(" ".join(["No model could be fitted.", *(f"{name}: {why}" for name, why in refused.items())]))
     if len({result.cells.age.max(initial=0) >= len(result.data.timeline.ages) for result in results.values()}) > 1:
         remarks.append("Only some of these reserves include a tail.")
-    return Comparison(results, refused, tuple(dict.fromkeys(remarks)))
+    return Comparison(results, refused, tuple(remarks))
 
 
 def _labelled(models: Method | Sequence[Method] | Mapping[Label, Method]) -> dict[str, Any]:
@@ -174,49 +178,3 @@ def _labelled(models: Method | Sequence[Method] | Mapping[Label, Method]) -> dic
         seen[label] += 1
         labelled[label if seen[label] == 1 else f"{label} {seen[label]}"] = model
     return labelled
-
-
-def _coarsened(claims: Claims, grain: Grain, remarks: list[str]) -> Claims:
-    """Group origins and calendar periods into longer ones, the last of which ends at the valuation."""
-    old, error = claims.timeline, claims.main.error
-    if grain == old.origin_grain == old.development_grain:
-        return claims
-    if grain.years < old.origin_grain.years:
-        raise error(f"The origins are by {old.origin_grain}, so they cannot be shown by {grain}. Use a longer grain.")
-    steps = np.arange(old.latest + 2)
-    if old.development_grain.months:
-        months = steps * old.development_grain.months
-    elif old.start:
-        months = (np.datetime64(old.start) + steps).astype("datetime64[M]").astype(np.int64)
-    else:
-        raise error(f"The days have no dates, so they cannot be grouped by {grain}. Label the origins by date.")
-    back = (months[-1] - 1 - months[:-1]) // grain.months
-    period, lead = back[0] - back, int((months[0] - months[-1]) % grain.months)
-    if old.cut_short or old.first_months or months[-1] == months[-2] or lead % (old.origin_grain.months or 1):
-        raise error(f"The valuation falls inside a period, so the cells cannot be grouped by {grain}.")
-    if lead:
-        remarks.append(f"Periods count back from the valuation, so the first {grain} is {lead} months short.")
-    remarks.append(
-        "Each grain projects to its own last age. A longer grain's ends sooner for claims late in the period, "
-        "which can lower its reserve."
-    )
-    offsets = np.array(old.offsets)
-    starts, group = np.unique(period[offsets], return_inverse=True)
-    members = [[label for label, g in zip(old.origins, group, strict=True) if g == k] for k in range(len(starts))]
-    origins = tuple(each[0] if len(each) == 1 else f"{each[0]} to {each[-1]}" for each in members)
-    n_ages = int((period[offsets + old.latest_age] - period[offsets]).max()) + 1
-    start = old.start if old.start and not lead and old.start.day == 1 else None
-    ages = tuple(range(1, n_ages + 1))
-    timeline = Timeline(origins, ages, grain, grain, tuple(starts.tolist()), int(period[-1]), start=start)
-    ends = np.searchsorted(period, period[offsets][:, None] + np.arange(n_ages), side="right") - 1
-    reached = np.minimum(ends - offsets[:, None], len(old.ages) - 1)
-
-    def summed(values: Any) -> Any:
-        return np.add.reduceat(values, np.searchsorted(group, np.arange(len(starts))), axis=0)
-
-    def grouped(triangle: Triangle) -> Triangle:
-        totals = summed(np.take_along_axis(triangle.totals, reached, axis=1))
-        return Triangle.from_values(timeline, totals, cumulative=True, source=triangle.source, notes=triangle.notes)
-
-    premium = None if claims.premium is None else summed(np.asarray(claims.premium))
-    return Claims(premium=premium, **{name: grouped(triangle) for name, triangle in claims.triangles.items()})
