@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from html import escape
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.data import Claims, DataError, Label, Triangle, as_claims
-from bayesreserve.method import Method, in_words
+from bayesreserve.method import Method
 from bayesreserve.results import Result
 from bayesreserve.results.canvas import BLUE, GREY, INK, RED, canvas, literal, short
 from bayesreserve.results.result import PERCENTILES, as_text
+from bayesreserve.validation.naming import labelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -135,7 +135,7 @@ def compare(
     >>> compare(br.datasets.load("raa"), models).summary()["reserve"].round().to_dict()
     {'mack': 52135.0, 'link-regression': 43772.0}
     """
-    claims, labelled = as_claims(data), _labelled(models)
+    claims, named = as_claims(data), labelled(models)
     versions, remarks = {"": claims}, list[str]()
     if grains:
         versions = {
@@ -146,7 +146,7 @@ def compare(
             "which can lower its reserve."
         )
     results, refused = {}, {}
-    for label, model in labelled.items():
+    for label, model in named.items():
         for suffix, version in versions.items():
             try:
                 results[label + suffix] = model.fit(version, seed=seed, draws=draws, progress=progress)
@@ -157,24 +157,3 @@ def compare(
     if len({result.cells.age.max(initial=0) >= len(result.data.timeline.ages) for result in results.values()}) > 1:
         remarks.append("Only some of these reserves include a tail.")
     return Comparison(results, refused, tuple(remarks))
-
-
-def _labelled(models: Method | Sequence[Method] | Mapping[Label, Method]) -> dict[str, Any]:
-    """Label each model by its name, adding the settings that tell those of one name apart."""
-    given: list[Any] = list(
-        models.values() if isinstance(models, Mapping) else models if isinstance(models, list | tuple) else [models]
-    )
-    if not given or not all(isinstance(model, Method) and hasattr(model, "fit") for model in given):
-        raise DataError("models must list models, as in [br.classical.Mack(), br.LinkRatios()].")
-    if isinstance(models, Mapping):
-        return {str(label): model for label, model in models.items()}
-    labelled, seen = {}, Counter[str]()
-    for model in given:
-        alike = [other.settings() for other in given if type(other) is type(model)]
-        changed = [field.name for field in fields(model) if getattr(model, field.name) != field.default]
-        apart = [name for name in changed if any(each[name] != alike[0][name] for each in alike)]
-        label = vars(type(model)).get("name") or type(model).__name__
-        label += f" ({', '.join(f'{name}={in_words(getattr(model, name))}' for name in apart)})" if apart else ""
-        seen[label] += 1
-        labelled[label if seen[label] == 1 else f"{label} {seen[label]}"] = model
-    return labelled
