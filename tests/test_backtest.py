@@ -9,7 +9,7 @@ import bayesreserve as br
 from bayesreserve.data import Cells
 from bayesreserve.validation import scores
 from bayesreserve.validation.rewind import rewind
-from tests.helpers import changed, mean_error, triangle
+from tests.helpers import changed, mean_error, triangle, upper
 
 BF, LOGNORMAL = br.BornhuetterFerguson(), br.LognormalCredibility()
 
@@ -94,8 +94,23 @@ def test_an_outcome_must_continue_the_data(taylor_ashe):
 
 def test_settings_are_rewound(taylor_ashe):
     model = br.BornhuetterFerguson(ultimate={8: 1.0, 10: 2.0}, exclude=[(2, 2), (5, 6)], exclude_diagonals=[-1, -4])
-    earlier = rewind(model, taylor_ashe.timeline, taylor_ashe.up_to(7).timeline)
-    assert earlier == br.BornhuetterFerguson(ultimate={8: 1.0}, exclude=[(2, 2)], exclude_diagonals=[7])
+    earlier = rewind(model, taylor_ashe.timeline, taylor_ashe.up_to(7))
+    assert earlier == br.BornhuetterFerguson(
+        ultimate={8: 1.0}, exclude=[(2, 2)], exclude_diagonals=[7], tail=earlier.tail
+    )
+
+
+def test_a_judged_ultimate_is_not_squeezed_into_the_seen_ages():
+    shares = 0.7 ** np.arange(10)
+    data = br.Claims(upper([700 * shares / shares.sum()] * 10), [1000] * 10)
+    table = br.backtest(data, br.classical.LossRatio(loss_ratio=0.7), 3).summary()
+    assert table["actual_to_expected"].iloc[0] == pytest.approx(1, abs=0.03)
+
+
+def test_a_part_period_is_not_scored():
+    wide = triangle([[9, 5, 2, 1], [9, 5, 2], [9, 5], [9]]).incremental()
+    with pytest.raises(br.DataError, match="part period"):
+        br.backtest(br.Triangle.from_frame(wide, cumulative=False, valuation="2018-06-30"), BF, stability=False)
 
 
 def test_the_command(cli, tmp_path):

@@ -67,7 +67,7 @@ def test_a_tail_scales_the_ultimate(fitted, kind):
     assert tailed.cash_flows()["mean"].sum() == pytest.approx(tailed.total.mean())
 
 
-@with_default
+@with_others
 @pytest.mark.parametrize("exclusion", [{"exclude": [(4, 4)]}, {"exclude_diagonals": [7]}])
 def test_an_excluded_cell_moves_only_the_amount_to_date(fitted, kind, exclusion, taylor_ashe):
     plain = fitted(kind(**exclusion))

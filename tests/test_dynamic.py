@@ -39,10 +39,12 @@ def test_a_calendar_shock_is_found_and_carried_on():
     assert forecast.total.mean() == pytest.approx(full[~forecast.data.timeline.past].sum(), rel=0.15)
 
 
-@pytest.mark.parametrize("kind", [br.ThreeParameterLognormal, br.DynamicLognormal])
-def test_judged_inflation_compounds(fitted, kind):
+def test_judged_inflation_compounds(fitted):
+    kind = br.ThreeParameterLognormal
     plain, inflated = (fitted(kind(inflation=rate)).cash_flows()["mean"] for rate in (None, 0.05))
     np.testing.assert_allclose(inflated / plain, 1.05 ** np.arange(1, 10))
+    plain, inflated = (fitted(kind(inflation=rate, tail=1.1)).cash_flows()["mean"] for rate in (None, 0.05))
+    np.testing.assert_allclose(inflated / plain, 1.05 ** np.arange(1, 11))
     doubted = fitted(kind(inflation=br.between(0, 0.1)))
     assert doubted.parameter("inflation").iloc[0][["p5", "p95"]].tolist() == pytest.approx([0, 0.1], abs=0.005)
 

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayesreserve as br
+from bayesreserve.bayesian.business import tail_curve
 from bayesreserve.priors import fit_curve, per_label
 from bayesreserve.priors.plain import judgement_from_plain, judgement_to_plain
 
@@ -55,6 +56,12 @@ def test_a_pool_of_distant_experts_has_two_humps():
 def test_nonsense_is_refused(make, message):
     with pytest.raises(br.DataError, match=message):
         make()
+
+
+def test_pooling_leaves_each_experts_tail_alone():
+    said = br.between(1.001, 1.2)
+    pooled = tail_curve(br.pool({"one": said, "other": 1.0}, [1, 0]))
+    assert pooled.quantile(0.5) == tail_curve(said).quantile(0.5)
 
 
 def test_judgements_survive_plain_form():

@@ -33,7 +33,7 @@ def test_shift_under_a_flat_prior():
     weights = 1 / stats.norm.pdf(np.log(shifts - 39.496), np.log(0.01 * data.paid.to_date.mean()), 1.5)
     low, high = np.quantile(shifts, [0.05, 0.95], weights=weights, method="inverted_cdf")
     assert (low, high) == pytest.approx((47, 111), abs=4)
-    assert any("recovery" in note for note in forecast.notes)
+    assert any("recoveries" in note for note in forecast.notes)
 
 
 def test_negative_increments_are_refused_by_name():

@@ -13,6 +13,7 @@ from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import judged
 from bayesreserve.bayesian.business import JudgedModel, amount_scale, tail_curve
 from bayesreserve.bayesian.gamma_mixture import GammaMixture
+from bayesreserve.classical.links import ratio
 from bayesreserve.classical.odp import OdpFit, fit_odp, odp_noise
 from bayesreserve.data import Cells, Claims, Floats, Triangle
 from bayesreserve.priors import Pool
@@ -216,10 +217,14 @@ def _link_arrays(triangle: Triangle, odp: OdpFit, dispersion: float, notes: list
     for mask, words in (
         (direction < 0, "The increments at {} sum below zero; net recoveries are projected there."),
         (flat, "The increments at {} sum to zero or are unknown; nothing is projected there."),
-        ((base < _LEAST_BASE) & (direction != 0), "The factor into {} has a base under 3 dispersions; 3 is used."),
+        (
+            (base < _LEAST_BASE) & (direction != 0),
+            "The factor into {} rests on so little that it has no variance. It is taken as firmer than it is.",
+        ),
     ):
         notes += [words.format(name(mask))] if mask.any() else []
     movement = np.where(direction == 0, 1.0, np.abs(after - before) / dispersion)
+    movement *= np.maximum(ratio(np.array(_LEAST_BASE), base), 1)  # Raised with the base, to keep their ratio.
     return {"movement": movement, "direction": direction, "base": np.maximum(base, _LEAST_BASE)}
 
 

@@ -14,8 +14,9 @@ from bayesreserve.classical.links import TAIL_TIMING
 from bayesreserve.data import Bools, Claims, DataError, Floats, Timeline
 from bayesreserve.data.selection import positive_premium
 from bayesreserve.method import Excluding, in_words
-from bayesreserve.priors import Curve, Judgement, Judgements, as_judgement, fit_curve, fixed, per_label
+from bayesreserve.priors import Curve, Judgement, Judgements, Pool, as_judgement, fit_curve, fixed, per_label
 from bayesreserve.priors.curves import Family, stated_values
+from bayesreserve.priors.judgements import About
 from bayesreserve.results.result import grouped
 
 _DEFAULT_COMMON = 0.5
@@ -152,9 +153,10 @@ def each_judgement(given: Judgements | None, name: str) -> list[Judgement]:
 def tail_curve(tail: Judgement | float) -> Curve:
     """Fit a tail factor: gamma above 1 if the judgement rules out recoveries, and otherwise above 0."""
     judgement = as_judgement(tail, "tail")
-    mean = getattr(judgement, "mean", None)
-    clear_of_one = min(stated_values(judgement)) > 1 and (mean is None or mean - 1 >= mean * vars(judgement)["cv"])
-    return fit_curve(judgement, "gamma", "tail", 1.0 if clear_of_one else 0.0)
+    if isinstance(judgement, Pool):
+        return Curve.mixed([tail_curve(member) for member in judgement.members], judgement.weights)
+    lowest = judgement.mean * (1 - judgement.cv) if isinstance(judgement, About) else min(stated_values(judgement))
+    return fit_curve(judgement, "gamma", "tail", 1.0 if lowest > 1 else 0.0)
 
 
 def amount_scale(claims: Claims) -> float:

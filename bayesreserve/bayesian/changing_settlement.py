@@ -12,6 +12,7 @@ from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import CHANCES, guided_normal, judged
 from bayesreserve.bayesian.business import TailModel, amount_scale
 from bayesreserve.classical.links import Links, developed, known_totals
+from bayesreserve.classical.odp import fit_odp
 from bayesreserve.data import Cells, Claims, DataError, Floats
 from bayesreserve.data.selection import positive_premium
 from bayesreserve.priors import Judgement, as_judgement, fit_curve
@@ -41,7 +42,7 @@ class ChangingSettlement(TailModel):
     tail
         The factor from the last age to ultimate, or a judgement on it.
     exclude, exclude_diagonals
-        (origin, age) pairs and calendar periods whose cumulative amounts are left out of the fit.
+        (origin, age) pairs and calendar periods whose increments are left out of the fit.
 
     Examples
     --------
@@ -70,6 +71,9 @@ class ChangingSettlement(TailModel):
         triangle, timeline = claims.main, claims.timeline
         excluded, notes = self._excluded(triangle)
         totals = known_totals(triangle)
+        if excluded.any():  # An excluded amount stands in every later total, so its fitted value takes its place.
+            change = np.nan_to_num(fit_odp(triangle, excluded).fitted - triangle.increments)
+            totals = totals + np.cumsum(change * excluded, axis=1)
         used = (totals > 0) & ~excluded
         for bare, name in ((~used.any(axis=1), timeline.name_origins), (~used.any(axis=0), timeline.name_ages)):
             if bare.any():
@@ -101,7 +105,7 @@ class ChangingSettlement(TailModel):
         cells = Cells.where(used)
         observed = {"log_paid": logs[cells], "origin": cells.origin, "age": cells.age, "seen": np.ones(1)}
         coords = {"year": range(arrays["year"][-1] + 1)}
-        return Inputs(claims, arrays, observed, coords, [*notes, *tail_notes], {"size": size, "cells": cells})
+        return Inputs(claims, arrays, observed, coords, [*notes, *tail_notes], {"size": size, "totals": totals})
 
     @staticmethod
     def graph(data: Mapping[str, Any]) -> None:
@@ -136,7 +140,8 @@ class ChangingSettlement(TailModel):
         claims, timeline = inputs.claims, inputs.claims.timeline
         centre, variance = _centre(draws, inputs), draws["sigma"] ** 2
         simulated, expected = [], []
-        for i, (start, latest) in enumerate(zip(timeline.latest_age, claims.main.to_date, strict=True)):
+        for i, start in enumerate(timeline.latest_age):
+            latest = inputs.extra["totals"][i, start]
             if start == variance.shape[1] - 1:
                 continue
             # The residuals are a random walk back from the last age, in which σ² is the clock.
@@ -163,7 +168,7 @@ class ChangingSettlement(TailModel):
         centre, triangle = _centre(draws, inputs), inputs.claims.main
         totals = np.exp(centre + draws["sigma"][:, None] * rng.standard_normal(centre.shape))
         cells = Cells.where(inputs.arrays["used"] & ~triangle.missing)
-        before = np.nan_to_num(triangle.totals - triangle.increments)
+        before = np.nan_to_num(inputs.extra["totals"] - triangle.increments)
         return Replicates(cells, totals[:, cells.origin, cells.age] - before[cells])
 
 

@@ -139,10 +139,20 @@ def weigh(claims: Claims, counts: Floats, index: Floats, excluded: Bools, notes:
 
 
 def incurred_arrays(
-    incurred: Triangle, ultimate_claims: Floats, reporting: Floats, evidence: Evidence, notes: list[str]
+    incurred: Triangle,
+    excluded: Bools,
+    ultimate_claims: Floats,
+    reporting: Floats,
+    evidence: Evidence,
+    notes: list[str],
 ) -> dict[str, Any]:
     """Take each origin's incurred chain ladder ultimate, per claim, as a noisy reading of its claim size."""
-    table = Mack().fit(Claims(incurred=incurred)).summary().iloc[:-1]
+    # An excluded amount stays in its origin's later totals, so that origin's incurred is set aside.
+    aside = excluded.any(axis=1)
+    links = [(incurred.origins[i], incurred.ages[j]) for i, j in np.argwhere(excluded)]
+    if aside.any():
+        notes.append(f"With a cell excluded, the incurred of {incurred.timeline.name_origins(aside)} is unused.")
+    table = Mack(exclude=links).fit(Claims(incurred=incurred)).summary().iloc[:-1]
     ultimate, error = table["ultimate"].to_numpy(), table["sd"].to_numpy()
     usable = (ultimate > 0) & (ultimate_claims > 0)
     if (unusable := ~usable & (ultimate_claims > 0)).any():
@@ -158,7 +168,7 @@ def incurred_arrays(
     ages = np.arange(len(reporting))
     return {
         "incurred": np.log(np.where(usable, ratio(ultimate, ultimate_claims) / evidence.scale, 1.0)),
-        "incurred_precision": usable / variance,
+        "incurred_precision": usable * ~aside / variance,
         "reporting": reporting,
         "settled_age": np.minimum(np.add.outer(ages, ages), ages[-1]),
     }

@@ -123,7 +123,7 @@ class DoubleChainLadder(Excluding, BayesianModel):
         arrays |= {"seen": seen, "most_gain": min(np.expm1(250 / max(timeline.shape)), 1e6)}
         if claims.incurred is not None:
             ladder = reporting.ladder
-            arrays |= incurred_arrays(claims.incurred, ladder.ultimate, ladder.pattern, evidence, notes)
+            arrays |= incurred_arrays(claims.incurred, excluded, ladder.ultimate, ladder.pattern, evidence, notes)
             arrays["incurred_precision"] *= seen
         notes.append(
             f"The payments' dispersion, {figure(evidence.dispersion)} claims, is estimated and taken as known."

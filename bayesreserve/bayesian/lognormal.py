@@ -73,7 +73,7 @@ class _Lognormal(JudgedModel):
         """Put each setting and prior into words, defaults included."""
         words = super().describe() | {"rows": _ROWS[self.rows]}
         noise = as_judgement(self.sigma) if self.sigma else f"learned, and below {MOST_SIGMA:g}"
-        words["sigma"] = f"a cell's sd on the log scale is {noise}"
+        words["sigma"] = f"a cell's sd on the log scale{', at the middle age,' * self._features.by_age} is {noise}"
         extra = "no more than" if self.inflation is None else f"{as_judgement(self.inflation)} a year on top of"
         words["inflation"] = f"in future, {extra} the past inflation that the triangle holds"
         if self.tail == "extrapolate":
@@ -140,14 +140,16 @@ class _Lognormal(JudgedModel):
             low, high = (figure(end) for end in np.quantile(shift, [0.05, 0.95]))
             bound = "of a typical origin are bounded by about" if "typical" in inputs.extra else "cannot exceed"
             notes.append(f"Future recoveries in one cell {bound} the shift: {low} to {high} (90% range).")
-        if self.inflation is not None:
+        whole = self._with_tail(inputs.claims, within, draws["tail_factor"])
+        parameters = {**whole.parameters, **parameters}
+        if self.inflation is not None and whole.expected is not None:
             curve = fit_curve(as_judgement(self.inflation), "lognormal", "inflation", -1.0)
             rate = curve.quantile(rng.random(len(within.payments)))
-            years = np.maximum(timeline.steps_of(within.cells) - timeline.latest, 1) * timeline.development_grain.years
+            years = np.maximum(timeline.steps_of(whole.cells) - timeline.latest, 1) * timeline.development_grain.years
             growth, notes = (1 + rate[:, None]) ** years, [*notes, *curve.notes]
-            within = replace(within, payments=within.payments * growth, expected=within.expected * growth)
+            whole = replace(whole, payments=whole.payments * growth, expected=whole.expected * growth)
             parameters["inflation"] = ((), rate)
-        return self._with_tail(inputs.claims, replace(within, parameters=parameters, notes=notes), draws["tail_factor"])
+        return replace(whole, parameters=parameters, notes=notes)
 
     def replicate(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Replicates:
         """Simulate the fitted cells, and give the real ones' log density in the data's units."""

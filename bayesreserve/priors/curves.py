@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
@@ -45,6 +46,17 @@ class Curve:
 
     components: tuple[Component, ...]
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def mixed(cls, curves: Sequence[Curve], weights: Sequence[float]) -> Curve:
+        """Mix curves, leaving out those with no weight."""
+        parts = [
+            replace(part, weight=weight * part.weight)
+            for weight, curve in zip(weights, curves, strict=True)
+            for part in curve.components
+            if weight > 0
+        ]
+        return cls(tuple(parts), tuple(note for curve in curves for note in curve.notes))
 
     @property
     def mean(self) -> float:
@@ -98,14 +110,7 @@ def fit_curve(judgement: Judgement, family: Family, name: str, floor: float = 0.
     [0.65, 0.8]
     """
     if isinstance(judgement, Pool):
-        curves = [fit_curve(member, family, name, floor) for member in judgement.members]
-        parts = [
-            Component(weight * part.weight, part.mean, part.sd, part.distribution)
-            for weight, curve in zip(judgement.weights, curves, strict=True)
-            for part in curve.components
-            if weight > 0
-        ]
-        return Curve(tuple(parts), tuple(note for curve in curves for note in curve.notes))
+        return Curve.mixed([fit_curve(each, family, name, floor) for each in judgement.members], judgement.weights)
 
     _check_range(judgement, family, name, floor)
     if isinstance(judgement, Fixed):

@@ -20,7 +20,7 @@ from bayesreserve.results.simulation import check_run
 from bayesreserve.validation import backtest_plots, scores
 from bayesreserve.validation.holdout import Holdout
 from bayesreserve.validation.naming import labelled
-from bayesreserve.validation.rewind import rewind
+from bayesreserve.validation.rewind import judged, rewind
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -195,11 +195,15 @@ def backtest(
         notes.append(
             f"Origins after {then.origins[-1]} and ages after {then.ages[-1]} were unseen, and are not scored."
         )
+    if then.shape[1] < claims.timeline.shape[1] and any(map(judged, named.values())):
+        notes.append(
+            "A judged ultimate also covers the unseen ages; their share is extrapolated from the seen factors."
+        )
     notes.append("One outcome can rank models by luck. Look for the same order in other holdouts and books.")
 
     results, paths, converged = {}, {}, True
     for label, model in named.items():
-        if model.settings().get("loss_ratio") is not None or model.settings().get("ultimate") is not None:
+        if judged(model):
             notes.append(f"{label}: its judgements are used as given; made with hindsight, they flatter it.")
         rows = {}
         for k, known in enumerate(later if stability else later[:1]):
@@ -207,7 +211,7 @@ def backtest(
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", ConvergenceWarning)
-                    fit = rewind(model, claims.timeline, known.timeline).fit(known, **run)
+                    fit = rewind(model, claims.timeline, known).fit(known, **run)
             except DataError as error:
                 notes.append(f"{label} is left out: {error}" if k == 0 else f"{label} refused {period}: {error}")
                 if k == 0:

@@ -92,7 +92,7 @@ class Blend(Method):
             held = Holdout.latest(claims.up_to(claims.timeline.latest - back), 1)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                fits = [_forecast(rewind(m, claims.timeline, held.seen.timeline), held.seen, run) for m in self.models]
+                fits = [_forecast(rewind(m, claims.timeline, held.seen), held.seen, run) for m in self.models]
             if not all(fit.converged for fit in fits):
                 notes.append("A fit behind the stacked weights has not converged, so they are rough.")
             cells = [held.predicted(fit)[: run["draws"]] for fit in fits]

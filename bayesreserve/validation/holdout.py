@@ -21,6 +21,11 @@ class Holdout:
     @classmethod
     def of(cls, seen: Claims, later: Triangle) -> Holdout:
         """Hold out the cells of ``later`` that are future in ``seen``; other origins and ages cannot be forecast."""
+        if later.timeline.cut_short:
+            raise later.error(
+                f"The latest diagonal is a part period, valued at {later.timeline.cut_short}, so it cannot be scored. "
+                "Use the triangle at the last full period."
+            )
         rows, columns = seen.timeline.shape
         increments = later.increments[:rows, :columns]
         same_axes = later.origins[:rows] == seen.timeline.origins and increments.shape == (rows, columns)

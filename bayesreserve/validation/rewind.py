@@ -6,8 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from bayesreserve.data import Label, Timeline
+from bayesreserve.bayesian.business import tail_curve
+from bayesreserve.classical.factors import fitted_tail
+from bayesreserve.classical.links import Links
+from bayesreserve.data import Claims, DataError, Label, Timeline, Triangle
 from bayesreserve.method import Method
+from bayesreserve.priors import Judgement
 
 M = TypeVar("M", bound=Method)
 
@@ -16,14 +20,16 @@ BY_ORIGIN = ("loss_ratio", "ultimate", "origin_inflation", "zero_claims", "expos
 BY_AGE = ("development_inflation", "factors")
 
 
-def rewind(model: M, now: Timeline, then: Timeline) -> M:
+def rewind(model: M, now: Timeline, seen: Claims) -> M:
     """Drop the judgements and exclusions that refer to origins, ages or cells not yet seen."""
-    changes: dict[str, Any] = {}
+    then, changes = seen.timeline, dict[str, Any]()
     for name, value in model.settings().items():
         if name in BY_ORIGIN:
             changes[name] = _without(value, now.origins[len(then.origins) :])
         elif name in BY_AGE:
             changes[name] = _without(value, now.ages[len(then.ages) :])
+        elif name == "delay" and isinstance(value, tuple):
+            changes[name] = value[: len(then.ages)]
         elif name == "exclude":
             unseen = zip(*(now.steps > then.latest).nonzero(), strict=True)
             later = {(str(now.origins[i]), str(now.ages[j])) for i, j in unseen}
@@ -36,8 +42,27 @@ def rewind(model: M, now: Timeline, then: Timeline) -> M:
                 then.period_label(steps[str(d)]) if str(d) in steps else d for d in named if str(d) not in dropped
             ]
         elif name == "models":
-            changes[name] = [rewind(member, now, then) for member in value]
+            changes[name] = [rewind(member, now, seen) for member in value]
+    lost, tail = len(now.ages) - len(then.ages), getattr(model, "tail", "")
+    if lost and any(changes.get(name) is not None for name in ("loss_ratio", "ultimate")) and not isinstance(tail, str):
+        changes["tail"] = tail_curve(tail).mean * _unseen_growth(seen.main, lost)
     return replace(model, **changes)
+
+
+def judged(model: Method) -> bool:
+    """Tell whether a model holds a judgement, which may have been made with hindsight."""
+    settings = model.settings()
+    own = (settings.get(name) not in (None, (), {}) for name in (*BY_ORIGIN, *BY_AGE) if name != "exposure")
+    doubted = (isinstance(value, Judgement) for value in settings.values())
+    return any((*own, *doubted, *map(judged, settings.get("models", ()))))
+
+
+def _unseen_growth(seen: Triangle, ages: int) -> float:
+    """Extrapolate the factors over ages not yet seen, which a judged ultimate includes; 1 if they show no decay."""
+    try:
+        return fitted_tail(seen, Links.of(seen.totals).volume_factors(), "exponential", ages, [])
+    except DataError:
+        return 1.0
 
 
 def _without(value: Any, unseen: Sequence[Label]) -> Any:

@@ -23,6 +23,7 @@ import pandas as pd
 import bayesreserve as br
 
 MAIN = (br.LognormalCredibility(), br.BornhuetterFerguson(), br.ThreeParameterLognormal(), br.DoubleChainLadder())
+DEFAULT = br.DynamicLognormal()
 MOTOR = br.datasets.load("motor")
 
 
@@ -128,10 +129,8 @@ def _sized(model, n):
     return time.perf_counter() - begun, forecast.diagnostics, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def size(models=(*MAIN[:3], br.DynamicLognormal()), sizes=(10, 40, 120)):
-    print(
-        "| model | periods | seconds | cost per cell, over 10x10's | R-hat | ESS | peak GB |\n|---|---|---|---|---|---|---|"
-    )
+def size(models=(*MAIN[:3], DEFAULT), sizes=(10, 40, 120)):
+    print("| model | periods | seconds | cost per cell | R-hat | ESS | peak GB |\n|---|---|---|---|---|---|---|")
     for model in models:
         costs = []
         for n in sizes:
