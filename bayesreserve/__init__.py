@@ -6,6 +6,7 @@ from bayesreserve.bayesian import (
     BornhuetterFerguson,
     ChangingSettlement,
     DynamicLognormal,
+    LinkRatios,
     LognormalCredibility,
     ThreeParameterLognormal,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "DynamicLognormal",
     "Estimate",
     "Forecast",
+    "LinkRatios",
     "LognormalCredibility",
     "ThreeParameterLognormal",
     "Triangle",
