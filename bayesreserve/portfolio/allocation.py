@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Literal, get_args
+
 import numpy as np
 
 from bayesreserve.classical.links import ratio
 from bayesreserve.data import DataError, Floats
 
-MEASURES = ("quantile", "tvar", "sd")
+Measure = Literal["quantile", "tvar", "sd"]
+MEASURES = get_args(Measure)
 
 
 def check_margin(prob: float, measure: str) -> None:

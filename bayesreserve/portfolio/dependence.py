@@ -34,7 +34,9 @@ def given(correlation: Any, names: Sequence[str]) -> tuple[pd.DataFrame, str]:
     try:
         matrix = np.asarray(correlation, dtype=np.float64).reshape(count, count)
     except (ValueError, TypeError):
-        raise DataError(f"correlation must be a number, 'residuals', or a {count} by {count} matrix of numbers.") from None
+        raise DataError(
+            f"correlation must be a number, 'residuals', or a {count} by {count} matrix of numbers."
+        ) from None
     for i, j in np.argwhere(~np.isclose(matrix, np.where(np.eye(count), 1.0, matrix.T), rtol=0, atol=1e-8)):
         raise DataError(
             f"The correlation of {names[i]!r} with {names[j]!r} is {matrix[i, j]:g}. The matrix must be full and "

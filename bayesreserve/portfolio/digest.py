@@ -10,6 +10,7 @@ import numpy as np
 from bayesreserve.data import Floats
 from bayesreserve.results import Forecast, Result
 from bayesreserve.results.estimate import lognormal_points
+from bayesreserve.spec.benchmark import beside_chain_ladder
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,10 @@ class Digest:
         Whether their order already carries the dependence on the other segments.
     cash_flows
         The mean payment in each future period.
+    origins
+        The rows of its summary by origin, with the chain ladder beside a forecast.
+    checks
+        A forecast's diagnostics and seed, in words.
     shared_notes
         A joint model's notes on the whole portfolio.
     """
@@ -38,19 +43,24 @@ class Digest:
     aligned: bool
     converged: bool
     cash_flows: Mapping[str, float]
+    origins: Sequence[Mapping[str, str | float]]
+    checks: str
     notes: Sequence[str]
     shared_notes: Sequence[str]
 
     @classmethod
     def of(cls, result: Result, count: int, aligned: Floats | None = None, shared_notes: Sequence[str] = ()) -> Digest:
         """Condense a result; an estimate is given ``count`` points."""
-        latest, reserve, sd = map(float, result.summary(()).loc["Total", ["latest", "reserve", "sd"]])
+        table = beside_chain_ladder(result)[0].drop(columns="converged", errors="ignore")
+        latest, reserve, sd = map(float, table.loc["Total", ["latest", "reserve", "sd"]])
         draws = aligned
         if draws is None and np.isfinite(sd):
             draws = result.total if isinstance(result, Forecast) else even_points(latest, reserve, sd, count)
         flows = {str(period): float(mean) for period, mean in result.cash_flows(())["mean"].items()}
         kind = isinstance(result, Forecast), aligned is not None, result.converged
-        return cls(latest, reserve, sd, draws, *kind, flows, list(result.notes), list(shared_notes))
+        origins = table.iloc[:-1].rename(index=str).reset_index().to_dict("records")
+        checks = f"{result.diagnostics} Seed {result.seed}." if isinstance(result, Forecast) else ""
+        return cls(latest, reserve, sd, draws, *kind, flows, origins, checks, list(result.notes), list(shared_notes))
 
     def points(self, chances: Floats) -> Floats:
         """Return the quantiles that the segment's own summary gives."""

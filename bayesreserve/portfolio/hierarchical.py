@@ -53,7 +53,7 @@ class Hierarchical(JointModel):
         return {
             "pattern": "each step from age to age differs between segments by about 30% (learned)",
             "calendar": "payments drift by about 5% a year, in step between segments by 0.08 to 0.92 (both learned)",
-            "origins": "the level drifts by about 10% a year and varies by about 10% more; 15% without premium (learned)",
+            "origins": "levels drift by about 10% a year and vary by 10% more; 15% without premium (learned)",
             **super().describe(),
         }
 
@@ -119,7 +119,9 @@ class Hierarchical(JointModel):
             if all(each.converged for each in results):
                 break
         low, middle, high = np.quantile(sampled.values["calendar_correlation"], [0.05, 0.5, 0.95])
-        note = f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
+        note = (
+            f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
+        )
         forecasts = dict(zip(segments, results, strict=True))
         return Joint(forecasts, {name: each.total for name, each in forecasts.items()}, [note])
 

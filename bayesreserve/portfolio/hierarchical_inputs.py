@@ -65,7 +65,9 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
     latest, period = max(claims.timeline.latest for claims in every), widest.timeline.development_grain.years
     if n_ages < 2:
         raise widest.main.error("No segment has two ages, so there is no pattern to learn.")
-    amounts = [np.pad(c.main.increments, ((0, 0), (0, n_ages - c.main.shape[1])), constant_values=np.nan) for c in every]
+    amounts = [
+        np.pad(c.main.increments, ((0, 0), (0, n_ages - c.main.shape[1])), constant_values=np.nan) for c in every
+    ]
     pooled = _pooled_pattern(amounts)
     books = [_book(claims, own, pooled, latest) for claims, own in zip(every, amounts, strict=True)]
 

@@ -16,7 +16,7 @@ from bayesreserve.classical.links import ratio
 from bayesreserve.data import DataError, Floats, listing
 from bayesreserve.data.selection import excluded_cells
 from bayesreserve.portfolio import dependence
-from bayesreserve.portfolio.allocation import allocate
+from bayesreserve.portfolio.allocation import Measure, allocate
 from bayesreserve.portfolio.digest import Digest
 from bayesreserve.portfolio.joint import calendar
 from bayesreserve.portfolio.segments import Segment
@@ -124,6 +124,13 @@ class Portfolio:
         columns = {"latest": latest, "ultimate": latest + reserve, "reserve": reserve, "sd": sd}
         return self._table(columns | {"cv": ratio(sd, np.abs(reserve), np.nan)} | _named(percentiles, points.T))
 
+    def by_origin(self) -> pd.DataFrame:
+        """Tabulate every segment's own summary by origin, with the chain ladder's reserve beside a forecast's."""
+        pairs = list(zip(self.names, self._finished(), strict=True))
+        rows = [{"segment": name, **row, "converged": each.converged} for name, each in pairs for row in each.origins]
+        table = pd.DataFrame(rows).set_index(["segment", "origin"])
+        return table.drop(columns="converged") if self.converged else table
+
     def reserves(self) -> pd.DataFrame:
         """Return the joint draws of the reserve, with a column for each finished segment."""
         self._finished()
@@ -131,7 +138,7 @@ class Portfolio:
             raise DataError(f"There is no range for {listing(self._rangeless)}. Use a method with one, such as Mack.")
         return pd.DataFrame(self._joined, columns=pd.Index(self.names, name="segment"), copy=True)
 
-    def allocation(self, prob: float = 0.95, measure: Literal["quantile", "tvar", "sd"] = "quantile") -> pd.DataFrame:
+    def allocation(self, prob: float = 0.95, measure: Measure = "quantile") -> pd.DataFrame:
         """Tabulate each segment's risk margin alone, its share of the total's, and the diversification benefit.
 
         Parameters
@@ -160,9 +167,7 @@ class Portfolio:
         """Add up the same fits under another correlation, given as for `fit`."""
         return replace(self, _correlation=check_correlation(correlation, self.names))
 
-    def report(
-        self, path: str | Path, prob: float = 0.95, measure: Literal["quantile", "tvar", "sd"] = "quantile"
-    ) -> None:
+    def report(self, path: str | Path, prob: float = 0.95, measure: Measure = "quantile") -> None:
         """Write a self-contained page (.html) or a workbook (.xlsx); the other arguments are `allocation`'s."""
         from bayesreserve.portfolio.report import write
 
@@ -246,4 +251,8 @@ def check_correlation(correlation: Any, names: Sequence[str]) -> tuple[pd.DataFr
     """Refuse a correlation that cannot apply to these segments."""
     if correlation is None:
         return None
-    return "residuals" if isinstance(correlation, str) and correlation == "residuals" else dependence.given(correlation, names)
+    return (
+        "residuals"
+        if isinstance(correlation, str) and correlation == "residuals"
+        else dependence.given(correlation, names)
+    )

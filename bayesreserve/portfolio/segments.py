@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ def gather(
     else:
         pairs = list(reading.read_segments(source, by, **options).items())
     names = [" / ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key, _ in pairs]
-    _check_names(names)
+    check_names(names)
     segments: dict[str, Segment | DataError] = {}
     for name, (_, given) in zip(names, pairs, strict=True):
         try:
@@ -60,7 +60,8 @@ def _named_file(path: object) -> tuple[str, object]:
     return Path(path).stem, path
 
 
-def _check_names(names: Sequence[str]) -> None:
+def check_names(names: Sequence[str]) -> None:
+    """Refuse names that would lose a segment, or count one twice."""
     if not names:
         raise DataError("There are no segments.")
     if twice := [name for name, count in Counter(names).items() if count > 1]:
@@ -74,6 +75,8 @@ def _segment(given: Any, model: Any) -> Segment:
     match given:
         case DataError():
             raise given
+        case Segment():
+            return replace(given, model=model or given.model)
         case str() | Path():
             return _segment(read_specification(given), model)
         case Specification():
