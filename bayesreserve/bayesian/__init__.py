@@ -3,6 +3,7 @@
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.bornhuetter_ferguson import BornhuetterFerguson
 from bayesreserve.bayesian.changing_settlement import ChangingSettlement
+from bayesreserve.bayesian.double_chain_ladder import DoubleChainLadder
 from bayesreserve.bayesian.link_ratios import LinkRatios
 from bayesreserve.bayesian.lognormal import DynamicLognormal, LognormalCredibility, ThreeParameterLognormal
 from bayesreserve.sampling import Inputs
@@ -11,6 +12,7 @@ __all__ = [
     "BayesianModel",
     "BornhuetterFerguson",
     "ChangingSettlement",
+    "DoubleChainLadder",
     "DynamicLognormal",
     "Inputs",
     "LinkRatios",

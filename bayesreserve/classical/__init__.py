@@ -3,6 +3,7 @@
 from bayesreserve.classical.bootstrap import Bootstrap
 from bayesreserve.classical.chain_ladder import ChainLadder, Mack
 from bayesreserve.classical.continuous import ContinuousChainLadder
+from bayesreserve.classical.dcl import DoubleChainLadder, DoubleChainLadderBootstrap, extract_priors
 from bayesreserve.classical.exposure import Additive, Separation
 from bayesreserve.classical.glm import GLM
 from bayesreserve.classical.log_linear import LogLinear
@@ -18,6 +19,8 @@ __all__ = [
     "Bootstrap",
     "ChainLadder",
     "ContinuousChainLadder",
+    "DoubleChainLadder",
+    "DoubleChainLadderBootstrap",
     "GrossingUp",
     "LinkRegression",
     "LogLinear",
@@ -25,4 +28,5 @@ __all__ = [
     "Mack",
     "Munich",
     "Separation",
+    "extract_priors",
 ]
