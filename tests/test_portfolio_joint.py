@@ -140,7 +140,7 @@ def test_the_hierarchical_model_recovers_known_reserves(group):
     for name, truth in {"thick 0": 1500 * mean[future].sum(), "young": 300 * mean[5:][future[5:]].sum()}.items():
         expected = result[name].expected.sum(axis=1)
         assert np.quantile(expected, 0.005) < truth < np.quantile(expected, 0.995)
-        print(name, truth, expected.mean(), expected.std(), np.quantile(expected,[.05,.5,.95]), result[name].development(), result[name].parameter('calendar_effect'),result[name].notes)
+        assert expected.std() < 0.35 * truth  # The interval is not so wide as to hold anything.
     assert len(result["young"].cash_flows()) == 7
 
 

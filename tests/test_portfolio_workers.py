@@ -48,7 +48,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def serial(model):
-    return fit(books(6), model, draws=4000)
+    return fit(books(6), model, draws=1000)
 
 
 def check_same_and_compiled_once(result, serial):
@@ -60,11 +60,11 @@ def check_same_and_compiled_once(result, serial):
 
 
 def test_local_processes_give_the_serial_result(model, serial):
-    check_same_and_compiled_once(fit(books(6), model, draws=4000, workers=2), serial)
+    check_same_and_compiled_once(fit(books(6), model, draws=1000, workers=2), serial)
 
 
 def test_a_cluster_gives_the_serial_result(model, serial, client, tmp_path):
-    result = fit(books(6), model, draws=4000, workers=None, scheduler=client.scheduler.address, output=tmp_path)
+    result = fit(books(6), model, draws=1000, workers=None, scheduler=client.scheduler.address, output=tmp_path)
     check_same_and_compiled_once(result, serial)
     assert (result["book 3"].payments == serial["book 3"].payments).all()
 

@@ -64,7 +64,7 @@ def portfolio(
     folder = output or Path(f"{Path(sources[0]).stem if len(sources) == 1 else 'portfolio'}-fits")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        segments, own_seed = _segments(sources, by or [], None if joint else model, None if joint else settings, data)
+        segments, own_seed = _segments(sources, by or [], model, settings, data)
         if poolability:
             test = portfolios.poolability(segments)
             print_json(asdict(test) | {"poolable": test.poolable}) if as_json else print(test)
@@ -101,7 +101,12 @@ def _segments(
     """Split one long file, with the seed of its specification, or take each source as a segment."""
 
     def specified(source: str) -> Specification:
-        return options.specification(source, settings, None, None, **data).with_model(model)
+        if model not in _JOINT:
+            return options.specification(source, settings, None, None, **data).with_model(model)
+        spec = options.specification(source, None, None, None, **data)
+        if spec.settings:
+            print_notes([f"{source}: {model} takes its data, and none of its settings ({listing(spec.settings)})."])
+        return spec
 
     first = sources[0]
     if len(sources) == 1 and (by or not (first.lower().endswith(".toml") or first in datasets.catalogue().index)):

@@ -87,8 +87,8 @@ class Portfolio:
             notes.append(f"The total has no range, as the method gives none for {listing(self._rangeless)}.")
         elif len(self.names) > 1:
             notes.append(self._dependence[1])
-            if not self._aligned:
-                notes.append("The segments are joined by a normal copula, in which extremes coincide only by chance.")
+            if not self._aligned and self.correlation.to_numpy().min() < 1:
+                notes.append("The segments are joined by a normal copula, which can understate extremes in common.")
         claims = [self._segments[name].claims for name in self.names]
         timelines = [each.timeline for each in claims]
         for what, kinds in (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import pickle
 import threading
@@ -143,17 +144,28 @@ def _die_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _packed(job: Job) -> tuple[Job, bytes]:
+@atexit.register
+def _dismiss() -> None:
+    while _spare:
+        _spare.pop().shutdown(kill_workers=True)
+
+
+def _packed(job: Job) -> tuple[Job, bytes, dict[str, Any]]:
+    """Send the model's class apart from its settings, so that a worker unpacks it only once.
+
+    A class defined in a notebook travels whole. Each copy of its graph would be compiled anew.
+    """
     import cloudpickle
 
-    return replace(job, model=None), cloudpickle.dumps(job.model)
+    return replace(job, model=None), cloudpickle.dumps(type(job.model)), vars(job.model)
 
 
 @lru_cache(maxsize=64)
-def _unpacked(model: bytes) -> Any:
-    """Unpack a model once: one defined in a notebook would otherwise be new, and be compiled, for each segment."""
-    return pickle.loads(model)
+def _unpacked(kind: bytes) -> Any:
+    return pickle.loads(kind)
 
 
-def _run(job: Job, model: bytes) -> Outcomes:
-    return replace(job, model=_unpacked(model)).run()
+def _run(job: Job, kind: bytes, settings: dict[str, Any]) -> Outcomes:
+    model = object.__new__(_unpacked(kind))
+    vars(model).update(settings)
+    return replace(job, model=model).run()
