@@ -1,5 +1,6 @@
 """Adding segments up, saving them and resuming."""
 
+import gc
 import json
 
 import numpy as np
@@ -182,8 +183,6 @@ def test_a_rerun_fits_only_what_changed_or_was_damaged(tmp_path):
 
 
 def test_saved_segments_are_not_held_in_memory(tmp_path):
-    import gc
-
     def forecasts():
         gc.collect()
         return sum(type(each) is br.Forecast for each in gc.get_objects())

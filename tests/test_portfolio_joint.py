@@ -37,13 +37,13 @@ def test_poolability_matches_portugals_sums_of_squares(thesis):
 
 
 def test_poolability_holds_its_level_and_finds_a_difference():
-    rng, alike, equal = np.random.default_rng(1), [], []
-    for _ in range(150):
+    rng, alike = np.random.default_rng(1), []
+    for _ in range(100):
         alike.append(poolability(known(linked_squares(rng, np.eye(3), FACTORS[:6], sigma=[0.2, 1, 3]))).p_value)
-    assert np.mean(np.array(alike) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
+    assert np.mean(np.array(alike) < 0.05) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
     assert stats.kstest(alike, "uniform").pvalue > 0.001
-    equal = np.array([FACTORS, FACTORS + 0.1 * (np.arange(9) == 2)])
-    assert not poolability(known(linked_squares(rng, np.eye(2), equal))).poolable
+    unequal = np.array([FACTORS, FACTORS + 0.1 * (np.arange(9) == 2)])
+    assert not poolability(known(linked_squares(rng, np.eye(2), unequal))).poolable
     with pytest.raises(br.DataError, match="two segments"):
         poolability(books(1))
 

@@ -25,6 +25,9 @@ def client():
         distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
         distributed.Client(cluster, set_as_default=False) as connected,
     ):
+        me = pytest.importorskip("psutil").Process()
+        sockets = [each for process in (me, *me.children()) for each in process.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
         yield connected
 
 

@@ -18,7 +18,9 @@ from bayesreserve.portfolio.joint import Joint, JointModel, calendar
 from bayesreserve.portfolio.segments import gather
 from bayesreserve.results import Diagnostics, Forecast, Posterior, Replicates
 from bayesreserve.results.result import grouped
-from bayesreserve.results.simulation import check_run
+from bayesreserve.results.simulation import MAX_VALUES
+
+_NARROW = "In back-tests this model's ranges were too narrow. Compare them with the default model's before booking."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +112,9 @@ class Hierarchical(JointModel):
 
     def _fit(self, segments: Mapping[str, Claims], seed: int, draws: int) -> Joint:
         inputs = prepare(segments)
-        check_run(inputs.claims, seed, draws * len(segments))
+        cells = sum(book.known.size for book in inputs.extra["books"])
+        if cells * draws > MAX_VALUES:
+            raise DataError(f"{draws:,} draws of {cells:,} cells would not fit in memory. Fit fewer segments together.")
         for strict in (False, True):
             sampled = sampling.sample(self.graph, inputs, seed=seed, draws=draws, any_shape=True, strict=strict)
             rng, books = np.random.default_rng([seed, 1]), inputs.extra["books"]
@@ -123,7 +127,7 @@ class Hierarchical(JointModel):
             f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
         )
         forecasts = dict(zip(segments, results, strict=True))
-        return Joint(forecasts, {name: each.total for name, each in forecasts.items()}, [note])
+        return Joint(forecasts, {name: each.total for name, each in forecasts.items()}, [note, _NARROW])
 
     def _forecast(
         self, book: Book, k: int, sampled: Posterior, shared: Floats, rng: np.random.Generator, seed: int, strict: bool

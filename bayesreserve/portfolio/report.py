@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,7 +43,7 @@ def write(portfolio: Portfolio, path: Path, prob: float, measure: Measure) -> No
     alerts = [words for words in (portfolio._incomplete, portfolio._unconverged) if words]
     notes = [note for note in portfolio.notes if note not in alerts]
     allocation = None if portfolio._rangeless else portfolio.allocation(prob, measure)
-    sheets = [_reserve(portfolio, summary)]
+    sheets = [_reserve(portfolio, summary if workbook else summary.drop(columns="p50"))]
     if portfolio.failures:
         reasons = pd.Series(portfolio.failures, name="reason").rename_axis("segment").to_frame()
         sheets.append(Sheet("Segments that failed", reasons, notes=["They are in none of these figures."]))
@@ -61,7 +60,9 @@ def write(portfolio: Portfolio, path: Path, prob: float, measure: Measure) -> No
     cards, plots = {"Mean reserve": last["reserve"]}, {}
     if allocation is not None:
         cards |= {"Standard deviation": last["sd"], "99.5% point": last["p99.5"]}
-        cards["Diversification benefit"] = allocation["benefit"].iloc[-1]
+        cards["Diversification benefit" + ("" if measure == "sd" else f" at {100 * prob:g}%")] = allocation[
+            "benefit"
+        ].iloc[-1]
         plots[_DIVERSIFICATION] = _margins(portfolio, allocation), "Each margin alone, and within the portfolio."
         if portfolio.complete:
             plots[_RESERVE] = _distribution(portfolio), "The total reserve, less the outer 0.2% at each end."
@@ -152,9 +153,10 @@ def _evidence(portfolio: Portfolio) -> list[Sheet]:
 
 def _grouped(lines: Iterable[tuple[str, str]], heading: str, count: int) -> pd.DataFrame:
     """Give each text once, with the segments that it holds for."""
-    holders = defaultdict[str, list[str]](list)
+    holders: dict[str, list[str]] = {}
     for name, text in lines:
-        holders[text].append(name)
+        holders.setdefault(text, []).append(name)
+    holders = dict(sorted(holders.items(), key=lambda pair: len(pair[1]) < count))
     labels = ["All" if len(names) == count > 1 else listing(names, 400) for names in holders.values()]
     return pd.DataFrame({heading: list(holders)}, index=pd.Index(labels, name="segments"))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
@@ -103,6 +103,9 @@ class Portfolio:
     def segment_notes(self) -> dict[str, tuple[str, ...]]:
         """Each segment's own notes."""
         return {name: tuple(digest.notes) for name, digest in self._digests.items()}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._digests)
 
     def __getitem__(self, name: str) -> Result:
         if name in self.failures:

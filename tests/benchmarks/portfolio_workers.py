@@ -1,7 +1,8 @@
-"""Two workers against one: python -m tests.benchmarks.portfolio_workers [MODEL] [--segments N] [--draws N]
+"""Two workers against one: python -m tests.benchmarks.portfolio_workers [MODEL] [--save] [--only 2] [--segments N]
 
-Fits and saves the 381 Schedule P panel triangles with one worker on one core, then with two workers on two cores,
-each in a new process whose start-up is counted. Needs Linux and two idle cores.
+Fits the 381 Schedule P panel triangles with one worker on one core, then with two workers on two cores, each in a
+new process whose start-up is counted. Needs Linux and two idle cores. With --save the fits go to an output folder
+and do not stay in memory, whose use is then shown; saving takes longer than fitting with bf.
 """
 
 import argparse
@@ -39,8 +40,10 @@ def run(given):
 
         watcher, start = threading.Thread(target=watch, daemon=True), time.perf_counter()
         watcher.start()
-        settings = {"seed": 1, "draws": given.draws, "output": folder, "workers": given.workers, "progress": False}
-        result = portfolio.fit(segments, make_model(given.model), correlation=0.25, **settings)
+        settings = {"seed": 1, "draws": given.draws, "workers": given.workers, "progress": False}
+        result = portfolio.fit(
+            segments, make_model(given.model), correlation=0.25, output=folder if given.save else None, **settings
+        )
         seconds = time.perf_counter() - start
         over.set()
         watcher.join()
@@ -57,6 +60,8 @@ def main():
     parser.add_argument("model", nargs="?", default="bf")
     parser.add_argument("--segments", type=int, default=381)
     parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("--save", action="store_true")
+    parser.add_argument("--only", type=int, choices=(1, 2), help="run only this number of workers")
     parser.add_argument("--workers", type=int, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.workers:
@@ -64,17 +69,17 @@ def main():
     cores, runs = sorted(os.sched_getaffinity(0)), []
     if len(cores) < 2:
         raise SystemExit("This benchmark needs two cores.")
-    for workers in (1, 2):
+    for workers in [given.only] if given.only else [1, 2]:
         os.sched_setaffinity(0, cores[:workers])
         command = [sys.executable, "-m", __spec__.name, *sys.argv[1:], f"--workers={workers}"]
         runs.append(each := json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
-        print(
-            f"{workers} on {workers} cores: {each['fitted']} fitted and {each['refused']} refused in "
-            f"{each['seconds']:.1f} s; {each['saved']:,.0f} MB saved; peak memory of all processes by a quarter, "
-            f"half and all of the segments: {', '.join(f'{peak:,.0f}' for peak in each['peaks'])} MB"
-        )
-    print(f"Two workers are {runs[0]['seconds'] / runs[1]['seconds']:.2f} times as fast.")
-    print(f"The results are {'identical' if runs[0]['sum'] == runs[1]['sum'] else 'DIFFERENT'}.")
+        print(f"Workers: {workers}. {each['fitted']} fitted and {each['refused']} refused in {each['seconds']:.1f} s.")
+        if given.save:
+            peaks = ", ".join(f"{peak:,.0f}" for peak in each["peaks"])
+            print(f"{each['saved']:,.0f} MB saved. Peak memory by a quarter, half and all of the segments: {peaks} MB.")
+    if not given.only:
+        print(f"Two workers are {runs[0]['seconds'] / runs[1]['seconds']:.2f} times as fast.")
+        print(f"The results are {'identical' if runs[0]['sum'] == runs[1]['sum'] else 'DIFFERENT'}.")
 
 
 if __name__ == "__main__":
