@@ -32,15 +32,15 @@ def long_table(names=("Motor", "Fire", "Marine")):
 
 def test_a_long_file_gives_the_python_result_and_a_rerun_skips(cli):
     long_table().to_csv("book.csv", index=False)
-    arguments = "portfolio book.csv --by line --cumulative --model bootstrap --draws 400 --correlation 0.3".split()
-    status, out, err = cli(*arguments, "--workers", 1, "--json")
+    arguments = "portfolio book.csv --by line --cumulative --model bootstrap --draws 400 --correlation 0.3"
+    status, out, err = cli(*arguments.split(), "--workers", 1, "--json")
     document = json.loads(out)
     assert status == 0 and "Fitted 3 and kept 0 unchanged, in book-fits" in err and "3/3" in err
     settings = {"by": "line", "cumulative": True, "draws": 400, "correlation": 0.3, "seed": document["seed"]}
     same = fit(long_table(), br.classical.Bootstrap(), **settings)
     assert document["total"]["sd"] == pytest.approx(same.total.std(ddof=1))
     assert [row["benefit"] for row in document["segments"]] == pytest.approx(same.allocation()["benefit"][:3].tolist())
-    status, out, err = cli(*arguments)
+    status, out, err = cli(*arguments.split())
     assert status == 0 and "Fitted 0 and kept 3" in err and "0.3, as given" in err
     assert f"{same.total.mean():,.0f}" in out and "Risk margin" in out
 
@@ -49,7 +49,7 @@ def test_a_bad_segment_gives_status_2_and_no_total(cli, tmp_path):
     table = long_table().astype({"paid": object})
     table.loc[40, "paid"] = "oops"
     table.to_csv("book.csv", index=False)
-    status, out, err = cli(*"portfolio book.csv --cumulative --model mack --json --report a.html".split())
+    status, out, err = cli("portfolio", "book.csv", "--cumulative", "--model=mack", "--json", "--report=a.html")
     document = json.loads(out)
     assert status == 2 and "Error: Fire:" in err and "oops" in document["failures"]["Fire"]
     assert document["total"] is None and [row["segment"] for row in document["segments"]] == ["Motor", "Marine"]

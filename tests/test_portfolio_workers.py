@@ -63,7 +63,9 @@ def check_same_and_compiled_once(result, serial):
 
 
 def test_local_processes_give_the_serial_result(model, serial):
-    check_same_and_compiled_once(fit(books(6), model, draws=1000, workers=2), serial)
+    result = fit(books(6), model, draws=1000, workers=2)
+    check_same_and_compiled_once(result, serial)
+    assert result["book 0"].model is model and result["book 0"].residuals().equals(serial["book 0"].residuals())
 
 
 def test_a_cluster_gives_the_serial_result(model, serial, client, tmp_path):

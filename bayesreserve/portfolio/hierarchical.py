@@ -158,7 +158,7 @@ class Hierarchical(JointModel):
             )
             cells = Cells(np.append(cells.origin, range(n_origins)), np.append(cells.age, [n_ages] * n_origins))
 
-        parameters = {
+        parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
             "expected_ultimate": (("origin",), level * self.tail),
             "credibility": (("origin",), seen / (shape + seen)),
             "developed": (("age",), np.cumsum(share, axis=1)[:, :own_ages] / self.tail),
@@ -166,7 +166,8 @@ class Hierarchical(JointModel):
             "calendar_sd": ((), draws["calendar_sd"]),
             "calendar_correlation": ((), draws["calendar_correlation"]),
         }
-        values, dims = ({name: each[part] for name, each in parameters.items()} for part in (1, 0))
+        values = {name: each for name, (_, each) in parameters.items()}
+        dims = {name: each for name, (each, _) in parameters.items()}
         periods = [timeline.period_label(step) for step in range(timeline.latest + 1)]
         coords = {"origin": timeline.origins, "age": timeline.ages, "period": periods}
         diverged = int(sampled.stats["diverging"].sum())

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve.bayesian.dynamic_inputs import CALENDAR, DRIFT, EARLY_STEP, LATE_STEP, ORIGIN_NOISE
 from bayesreserve.classical.base import written_premium
-from bayesreserve.data import Bools, Claims, Floats, Ints
+from bayesreserve.data import Bools, Cells, Claims, Floats, Ints
 from bayesreserve.data.selection import check_projectable
 from bayesreserve.priors.judgements import figure
 from bayesreserve.sampling import Inputs
@@ -74,7 +74,7 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
     def grid(values: list[Any]) -> Any:
         return np.array([np.pad(each, (0, n_origins - len(each))) for each in values])
 
-    cells = [(k, *np.nonzero(book.known)) for k, book in enumerate(books)]
+    cells = [(k, Cells.where(book.known)) for k, book in enumerate(books)]
     ends = np.cumsum(grid([book.known.sum(axis=1) for book in books]))
     ages, evidence = np.arange(1, n_ages), np.array([book.evidence for book in books]) + 1e-6
     late = ages * period > 2
@@ -84,8 +84,8 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
         "period_events": np.array([np.bincount(b.period[b.known], b.events[b.known], latest + 1) for b in books]),
         "origin_events": grid([book.events.sum(axis=1) for book in books]),
         "size": grid([book.size for book in books]),
-        "cell_age": np.concatenate([k * n_ages + j for k, _, j in cells]),
-        "cell_period": np.concatenate([k * (latest + 1) + books[k].period[i, j] for k, i, j in cells]),
+        "cell_age": np.concatenate([k * n_ages + own.age for k, own in cells]),
+        "cell_period": np.concatenate([k * (latest + 1) + books[k].period[own] for k, own in cells]),
         "row_start": np.append(0, ends[:-1]).reshape(len(books), n_origins),
         "row_end": ends.reshape(len(books), n_origins),
         "rough_step": np.diff(np.log([book.pattern for book in books])),
@@ -125,7 +125,7 @@ def _book(claims: Claims, amounts: Floats, pooled: Floats, latest: int) -> Book:
     timeline, exposure, paid = claims.timeline, exposure_of(claims), _netted(amounts)
     known = ~np.isnan(amounts) & (exposure > 0)[:, None]
     freedom = int(known.sum() - known.any(axis=0).sum() - known.any(axis=1).sum() + 1)
-    pattern, dispersion = pooled, paid.sum() / known.sum()
+    pattern, dispersion = pooled, float(paid.sum() / known.sum())
     for _ in range(50):
         size = exposure * paid.sum() / (exposure @ known @ pattern)
         ultimate = size * (paid.sum(axis=1) + dispersion) / (size * (known @ pattern) + dispersion)

@@ -51,7 +51,8 @@ class Job:
     def key(self) -> str:
         """A fingerprint that changes with the data, the model, the sampling or the libraries."""
         data = {name: _plain(claims) for name, claims in self.segments.items()}
-        parts = [data, to_plain(self.model), _code(type(self.model)), self.seed, self.draws, library_versions()]
+        kind: type = type(self.model)
+        parts = [data, to_plain(self.model), _code(kind), self.seed, self.draws, library_versions()]
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
     def fit(self) -> Joint:

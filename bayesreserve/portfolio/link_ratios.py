@@ -153,7 +153,7 @@ class PortfolioLinkRatios(JointModel):
             within = np.where(within, 1.0, ratio(products, np.sqrt(np.outer(np.diag(products), np.diag(products)))))
         if min(np.linalg.eigvalsh(each)[0] for each in (between, within)) < _LEAST_EIGENVALUE:
             notes.append(f"The correlations are all but singular; eigenvalues are raised to {_LEAST_EIGENVALUE}.")
-        return np.kron(*(dependence.valid(each, _LEAST_EIGENVALUE) for each in (between, within)))
+        return np.asarray(np.kron(*(dependence.valid(each, _LEAST_EIGENVALUE) for each in (between, within))))
 
 
 def generalised(x: Floats, y: Floats, correlation: Floats, start: Floats) -> tuple[Floats, Floats]:

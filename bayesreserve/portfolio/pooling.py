@@ -115,5 +115,17 @@ def _own_variances(factors: Floats, precision: Floats, freedom: Floats) -> float
             rng.standard_normal(size) / np.sqrt(precision[own]),
             precision[own] * freedom[own] / rng.chisquare(freedom[own], size),
         )
-        chances.append((1 + (null >= _scatter(factors[own], precision[own])).sum()) / (1 + _SIMULATIONS))
+        wald = _scatter(factors[own], precision[own]).item()
+        chance = (1 + (null >= wald).sum()) / (1 + _SIMULATIONS)
+        # Past the simulations' reach, one glaring age would otherwise be outvoted by the rest.
+        chances.append(chance if null.max() >= wald else min(chance, _welch(wald, precision[own], freedom[own])))
     return float(chdtrc(2 * len(chances), -2 * np.log(chances).sum()))
+
+
+def _welch(wald: float, precision: Floats, freedom: Floats) -> float:
+    """Return Welch's approximation to the chance of so large a Wald statistic."""
+    from scipy.special import fdtrc
+
+    count = len(precision)
+    doubt = ((1 - precision / precision.sum()) ** 2 / freedom).sum() / (count**2 - 1)
+    return max(float(fdtrc(count - 1, 1 / (3 * doubt), wald / (count - 1) / (1 + 2 * (count - 2) * doubt))), 1e-300)

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 
 from bayesreserve.data import DataError
 from bayesreserve.portfolio.jobs import Job, Outcomes
+from bayesreserve.results import Result
 from bayesreserve.sampling.engine import say
 
 Stream: TypeAlias = Generator[tuple[Job, Outcomes], None, None]
@@ -58,7 +59,7 @@ def on_processes(jobs: Sequence[Job], count: int) -> Stream:
             (pool, job), error = running.pop(future), future.exception()
             if not isinstance(error, BrokenExecutor):
                 _spare.append(pool)
-                yield job, job.failed(error) if error else future.result()
+                yield job, job.failed(error) if error else _swap_model(future.result(), None, job.model)
             elif job in retried:
                 yield job, job.failed(_DIED)
             else:
@@ -81,7 +82,7 @@ def on_dask(jobs: Sequence[Job], scheduler: Any) -> Stream:
             for future in distributed.as_completed(list(running), loop=client.loop):
                 job = running.pop(future)
                 try:
-                    outcomes = future.result()
+                    outcomes = _swap_model(future.result(), None, job.model)
                 except distributed.KilledWorker:
                     outcomes = job.failed(_DIED)
                 except CancelledError:
@@ -108,8 +109,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise DataError(f"scheduler must be an address such as 'tcp://host:8786' or a Dask client, not {scheduler!r}.")
     try:
-        connect: Any = distributed.Client
-        client = connect(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
@@ -168,4 +168,12 @@ def _unpacked(kind: bytes) -> Any:
 def _run(job: Job, kind: bytes, settings: dict[str, Any]) -> Outcomes:
     model = object.__new__(_unpacked(kind))
     vars(model).update(settings)
-    return replace(job, model=model).run()
+    return _swap_model(replace(job, model=model).run(), model, None)
+
+
+def _swap_model(outcomes: Outcomes, old: Any, new: Any) -> Outcomes:
+    """Take the model out of results for their way back, or put it in: its class must not be redefined at home."""
+    for outcome in outcomes.values():
+        if not isinstance(outcome, str) and isinstance(outcome.result, Result) and outcome.result.model is old:
+            object.__setattr__(outcome.result, "model", new)
+    return outcomes
