@@ -17,9 +17,9 @@ from bayesreserve.cli import options
 from bayesreserve.cli.output import print_json, print_notes, print_table, records
 from bayesreserve.data import DataError, DataWarning, listing
 from bayesreserve.portfolio.allocation import Measure, check_margin, margin_words
-from bayesreserve.portfolio.report import check_path
 from bayesreserve.portfolio.segments import Segment, check_names
 from bayesreserve.reading import read_segments
+from bayesreserve.reporting.writing import check_report_path
 from bayesreserve.spec import MODELS, Specification
 from bayesreserve.spec.settings import parse_setting
 
@@ -57,7 +57,7 @@ def portfolio(
     """Fit many segments and add them up. Exit status 2 also means that some failed and the rest are shown."""
     check_margin(prob, measure)
     for path in report or ():
-        check_path(path)
+        check_report_path(path)
     if model not in (None, "default", *MODELS, *_JOINT):
         raise DataError(f"There is no model {model!r}. The models are: {', '.join([*MODELS, *_JOINT])}.")
     joint = _joint(model, settings) if model in _JOINT else None

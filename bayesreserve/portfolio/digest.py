@@ -10,7 +10,7 @@ import numpy as np
 from bayesreserve.data import Floats
 from bayesreserve.results import Forecast, Result
 from bayesreserve.results.estimate import lognormal_points
-from bayesreserve.spec.benchmark import beside_chain_ladder
+from bayesreserve.risk.benchmark import beside_chain_ladder
 
 
 @dataclass(frozen=True, eq=False)

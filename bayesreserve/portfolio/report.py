@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesreserve.data import DataError, listing
+from bayesreserve.data import listing
 from bayesreserve.portfolio.allocation import Measure, check_margin, margin_words
 from bayesreserve.reporting.page import write_page
 from bayesreserve.reporting.styles import amount_style
 from bayesreserve.reporting.workbook import Sheet, write_workbook
+from bayesreserve.reporting.writing import check_report_path
 from bayesreserve.results import canvas
-from bayesreserve.results.files import check_writable
 from bayesreserve.results.storage import library_versions
 
 if TYPE_CHECKING:
@@ -28,16 +28,9 @@ _RESERVE, _DIVERSIFICATION = "Reserve by segment", "Diversification"
 _WIDEST, _MOST_BARS = 12, 15
 
 
-def check_path(path: Path) -> None:
-    """Refuse, before any long work, a path that no report can be written to."""
-    if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
-        raise DataError(f"Cannot write a report to {path}. Name a file that ends in .html or .xlsx.")
-    check_writable(path)
-
-
 def write(portfolio: Portfolio, path: Path, prob: float, measure: Measure) -> None:
     """Write the report that the file's suffix asks for."""
-    check_path(path)
+    check_report_path(path)
     check_margin(prob, measure)
     summary, workbook = portfolio.summary(), path.suffix.lower() == ".xlsx"
     alerts = [words for words in (portfolio._incomplete, portfolio._unconverged) if words]
