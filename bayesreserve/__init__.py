@@ -1,6 +1,6 @@
 """Bayesian claims reserving on PyMC and ArviZ."""
 
-from bayesreserve import classical, datasets, elicitation, risk, validation
+from bayesreserve import classical, datasets, elicitation, portfolio, risk, validation
 from bayesreserve._version import __version__
 from bayesreserve.bayesian import (
     BornhuetterFerguson,
@@ -49,6 +49,7 @@ __all__ = [
     "fixed",
     "load",
     "pool",
+    "portfolio",
     "quantiles",
     "read_claims",
     "read_triangle",

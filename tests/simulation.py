@@ -70,7 +70,7 @@ def bf_ranks(runs, seed=0, draws=400, dispersion=8.0):
         ultimates = rng.gamma(1 / 0.15**2, 1000 * 0.15**2, 8)
         square = dispersion * rng.poisson(np.outer(ultimates, PATTERN) / dispersion)
         known = upper(square)
-        forecast = model._attempt(model.inputs(br.Claims(known)), run, draws, False, strict=False)
+        forecast = model._attempt(model.inputs(br.Claims(known)), run, draws, False)
         ranks.append(np.mean(forecast.total < square[~known.timeline.past].sum()))
     return {"reserve": np.array(ranks)}
 

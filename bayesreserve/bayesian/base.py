@@ -126,12 +126,13 @@ class BayesianModel(Method, ABC):
 
     def _run(self, inputs: Inputs, seed: int | None, draws: int, progress: bool, prior: bool = False) -> Forecast:
         seed = check_run(inputs.claims, seed, draws)
-        forecast = self._attempt(inputs, seed, draws, progress, strict=False)
-        if not forecast.converged or forecast.diagnostics.ess_bulk < draws / 4:
+        forecast = self._attempt(inputs, seed, draws, progress)
+        first = forecast.diagnostics
+        if first.diverged or not first.mixed:
             if progress:
                 say("The first run was poor; sampling again with stricter settings.")
             del forecast
-            forecast = self._attempt(inputs, seed, draws, progress, strict=True)
+            forecast = self._attempt(inputs, seed, draws, progress, first)
         if prior:
             forecast = replace(forecast, replicate=None)
         checks, notes = forecast.diagnostics, list(forecast.notes)
@@ -142,9 +143,11 @@ class BayesianModel(Method, ABC):
             notes.insert(0, warning)
         return replace(forecast, notes=tuple(dict.fromkeys(notes)))
 
-    def _attempt(self, inputs: Inputs, seed: int, draws: int, progress: bool, strict: bool) -> Forecast:
+    def _attempt(
+        self, inputs: Inputs, seed: int, draws: int, progress: bool, after: Diagnostics | None = None
+    ) -> Forecast:
         sampled = sampling.sample(
-            self.graph, inputs, seed=seed, draws=draws, any_shape=self._any_shape, strict=strict, progress=progress
+            self.graph, inputs, seed=seed, draws=draws, any_shape=self._any_shape, after=after, progress=progress
         )
         predicted = self.predict(sampled.values, inputs, np.random.default_rng([seed, 1]))
         cells, payments, expected = predicted.cells, predicted.payments, predicted.expected
@@ -170,7 +173,7 @@ class BayesianModel(Method, ABC):
             parts=predicted.parts,
             expected=None if expected is None else grouped(expected, cells.origin, n_origins),
             notes=(*inputs.notes, *predicted.notes),
-            diagnostics=replace(checks, retried=strict),
+            diagnostics=replace(checks, retried=after is not None),
             seed=seed,
             posterior=replace(sampled, values=values, dims={k: dims[k] for k in values}, coords=coords),
             replicate=lambda: self.replicate({**values, **sampled.values}, inputs, np.random.default_rng([seed, 2])),

@@ -10,12 +10,20 @@ from typing import Annotated
 import typer
 
 from bayesreserve._version import __version__
-from bayesreserve.cli import backtest, fit, lists, report, workshop
+from bayesreserve.cli import backtest, fit, lists, portfolio, report, workshop
 from bayesreserve.data import DataError
 from bayesreserve.results import ConvergenceWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (fit.fit, backtest.backtest, workshop.workshop, report.report, lists.models, lists.datasets):
+for command in (
+    fit.fit,
+    backtest.backtest,
+    portfolio.portfolio,
+    workshop.workshop,
+    report.report,
+    lists.models,
+    lists.datasets,
+):
     app.command()(command)
 
 

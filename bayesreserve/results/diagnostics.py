@@ -45,12 +45,22 @@ class Diagnostics:
     retried: bool = False
 
     @property
+    def diverged(self) -> bool:
+        """Whether too many draws diverged."""
+        return self.divergences >= MAX_DIVERGING * self.draws
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the chains agree, and a quarter of the draws are effective."""
+        return self.r_hat <= MAX_R_HAT and self.ess_bulk >= self.draws / 4
+
+    @property
     def problems(self) -> list[str]:
         """Each failed check, in words."""
         checks = [
             (self.r_hat <= MAX_R_HAT, f"the chains disagree (R-hat {self.r_hat:.3f}, above {MAX_R_HAT})"),
             (self.ess_bulk >= MIN_ESS, f"only {self.ess_bulk:.0f} draws are effective (under {MIN_ESS})"),
-            (self.divergences < MAX_DIVERGING * self.draws, f"{self.divergences} draws diverged"),
+            (not self.diverged, f"{self.divergences} draws diverged"),
         ]
         return [words for passed, words in checks if not passed]
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bayesreserve.data import Claims, DataError, Label
-from bayesreserve.results import Posterior
+from bayesreserve.results import Diagnostics, Posterior
 
 if TYPE_CHECKING:
     from bayesreserve.sampling.compiler import Runnable
@@ -101,21 +101,25 @@ def sample(
     seed: int,
     draws: int,
     any_shape: bool = False,
-    strict: bool = False,
+    after: Diagnostics | None = None,
     progress: bool = False,
 ) -> Posterior:
     """Draw from the graph's posterior.
 
     ``any_shape`` promises that the graph reads no length as a Python number, so that one compilation
-    serves every shape. ``strict`` takes smaller steps and keeps every other draw.
+    serves every shape. ``after`` holds the checks of a poor run: divergences call for smaller steps, and
+    chains that mix slowly for a longer run.
     """
     runnable, dims = _prepare(graph, inputs, any_shape, progress)
     import nutpie
 
     settings = {"tune": 300, "target_accept": 0.85, **inputs.sampler}
-    if strict:
-        settings |= {"tune": 2 * settings["tune"], "target_accept": 1 - (1 - settings["target_accept"]) / 6}
-    thin, tune = 2 if strict else 1, settings["tune"]
+    thin = 1
+    if after is not None:
+        rejected = (1 - settings["target_accept"]) / (10 if after.diverged else 2)
+        settings |= {"tune": 2 * settings["tune"], "target_accept": 1 - rejected}
+        thin = 1 if after.mixed else 4
+    tune = settings["tune"]
     length = -(-draws // CHAINS) * thin
     long_run = bool(progress and inputs.claims.timeline.past.sum() * length * CHAINS > _LONG_RUN)
     if long_run:

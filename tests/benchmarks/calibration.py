@@ -36,7 +36,7 @@ def fit(name, data, draws):
     model = MODELS[name]
     if name == "mack" or draws == 4000:
         return model.fit(data, seed=1, progress=False)
-    return model._attempt(model._checked_inputs(data), 1, draws, False, strict=False)
+    return model._attempt(model._checked_inputs(data), 1, draws, False)
 
 
 def score(name, line, company, draws):
