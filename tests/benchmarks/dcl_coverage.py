@@ -49,7 +49,7 @@ def simulate(seed, development_inflation=0.08, claims=2000):
 
 def quick_fit(model, data, seed=1, draws=1000):
     """Run once. So few draws often fail the R-hat check by chance, and `fit` would then run again."""
-    return model._attempt(model._checked_inputs(data), seed, draws, progress=False, strict=False)
+    return model._attempt(model._checked_inputs(data), seed, draws, progress=False)
 
 
 def covered(forecast, truth):

@@ -48,7 +48,7 @@ def separately(rival, name, data):
     if rival == "alone":
         return together({name: data}).get(name)
     try:  # One run without the retry, to save time.
-        return RIVALS[rival]._attempt(RIVALS[rival]._checked_inputs(data), 1, DRAWS, False, strict=False)
+        return RIVALS[rival]._attempt(RIVALS[rival]._checked_inputs(data), 1, DRAWS, False)
     except br.DataError:
         return None
 
