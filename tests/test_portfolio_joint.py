@@ -33,7 +33,7 @@ def test_poolability_matches_portugals_sums_of_squares(thesis):
     test = poolability(thesis, alpha=0)
     assert (test.restricted, test.unrestricted) == pytest.approx((1_972_740_041_457, 1_872_256_901_279), rel=1e-5)
     assert test.degrees == (18, 135 - 27)
-    assert test.f_p_value > 0.05 and not test.poolable
+    assert test.f_p_value > 0.05 and test.p_value < 1e-6
 
 
 def test_poolability_holds_its_level_and_finds_a_difference():
