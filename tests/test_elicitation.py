@@ -53,7 +53,7 @@ def test_typed_numbers(data):
 @pytest.mark.parametrize(
     ("model", "answers"),
     [
-        (br.DynamicLognormal(), {"tail": (1.01, 1.05), "inflation": (-0.01, 0.03), "shift": (5e3, 5e4)}),
+        (br.DynamicLognormal(), {"tail": (1.01, 1.05), "inflation": (-0.01, 0.03), "shift": (2e4, 2e5)}),
         (br.ChangingSettlement(), {"tail": (1.01, 1.05), "speed_up": (-0.01, 0.03)}),
         (
             br.DoubleChainLadder(),

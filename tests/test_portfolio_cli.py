@@ -5,24 +5,17 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 import pytest
-import typer
 
 import bayesreserve as br
-from bayesreserve import cli as commands
-from bayesreserve.cli.portfolio import portfolio
 from tests.portfolio_cases import books, fit
 
 NAMES = ["=1+1", "<b>x</b>", "../x", "x", "$\\frac$"]
 
 
 @pytest.fixture(autouse=True)
-def registered(monkeypatch, tmp_path):
+def empty_folder(monkeypatch, tmp_path):
     """Run in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    app = typer.Typer(pretty_exceptions_enable=False)
-    app.callback()(lambda: None)
-    app.command()(portfolio)
-    monkeypatch.setattr(commands, "app", app)
 
 
 def long_table(names=("Motor", "Fire", "Marine")):

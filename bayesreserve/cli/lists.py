@@ -22,6 +22,7 @@ def models(name: Annotated[str | None, typer.Argument(help="A model to describe 
         purpose = str(getdoc(model)).splitlines()[0]
         _entry(each, f"{purpose}{' (The default.)' * (each == DEFAULT_MODEL)}")
         _entry("", f"Takes: {', '.join(field.name for field in fields(model)) or 'nothing'}")
+    _entry("", "`bayesreserve portfolio` also takes hierarchical and portfolio-link-ratios.")
 
 
 def datasets() -> None:

@@ -115,13 +115,15 @@ class Hierarchical(JointModel):
         cells = sum(book.known.size for book in inputs.extra["books"])
         if cells * draws > MAX_VALUES:
             raise DataError(f"{draws:,} draws of {cells:,} cells would not fit in memory. Fit fewer segments together.")
+        after = None
         for strict in (False, True):
-            sampled = sampling.sample(self.graph, inputs, seed=seed, draws=draws, any_shape=True, strict=strict)
+            sampled = sampling.sample(self.graph, inputs, seed=seed, draws=draws, any_shape=True, after=after)
             rng, books = np.random.default_rng([seed, 1]), inputs.extra["books"]
             shared = rng.standard_normal((len(sampled.stats["lp"]), max(book.period.max() for book in books) + 1))
             results = [self._forecast(book, k, sampled, shared, rng, seed, strict) for k, book in enumerate(books)]
             if all(each.converged for each in results):
                 break
+            after = max((each.diagnostics for each in results), key=lambda checks: (not checks.mixed, checks.r_hat))
         low, middle, high = np.quantile(sampled.values["calendar_correlation"], [0.05, 0.5, 0.95])
         note = (
             f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
