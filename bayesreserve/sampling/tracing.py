@@ -158,8 +158,9 @@ def _record(recorder: Recorder, node: Any, inputs: list[Any]) -> Any:
                 neutral = _EMPTY.get(code, float(code == m.MIN))
                 first = recorder.slots(np.full(first.at.sum(axis=axis).shape, neutral))
         return first
-    if name in ("Softmax", "LogSoftmax") and np.size(op.axis) == 1 and op.axis is not None:
-        return _softmax(recorder, first, int(np.ravel(op.axis)[0]), log=name == "LogSoftmax")
+    if name in ("Softmax", "LogSoftmax") and np.size(op.axis) == 1:
+        flat, axis = (Slots(first.at.ravel()), 0) if op.axis is None else (first, int(np.ravel(op.axis)[0]))
+        return Slots(_softmax(recorder, flat, axis, log=name == "LogSoftmax").at.reshape(first.at.shape))
     if name == "CumOp":
         flat = Slots(first.at.ravel()) if op.axis is None else first
         return recorder.accumulate(m.ADD if op.mode == "add" else m.MUL, flat, op.axis or 0)
