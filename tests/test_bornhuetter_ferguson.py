@@ -33,15 +33,17 @@ def test_both_limits(fitted):
     assert any("52,601" in note for note in vague.notes)
 
 
-def test_the_joint_model_is_the_poisson_fit_with_known_ultimates(fitted, taylor_ashe):
-    paid, prior = taylor_ashe.paid, np.array(PRIOR)
-    # The shares must sum to one, which a Lagrange multiplier brings about.
-    multipliers = np.linspace(-5e6, 0, 50_001)
-    shares = np.nansum(paid.increments, axis=0) / (prior @ paid.timeline.past + multipliers[:, None])
-    best = shares[np.abs(shares.sum(axis=1) - 1).argmin()]
-    assert best.sum() == pytest.approx(1, abs=1e-4)
+def test_the_joint_model_is_the_poisson_posterior_with_known_ultimates(fitted, taylor_ashe):
+    """The pattern's density is then Π y^(a - 1) exp(-e y) on the simplex, which importance sampling integrates."""
+    past, prior = taylor_ashe.timeline.past, np.array(PRIOR)
+    shape, exposure = np.nansum(taylor_ashe.paid.increments, axis=0) / 52_601, prior @ past / 52_601
+    rate = exposure - 40
+    shares = np.random.default_rng(0).gamma(shape, 1 / rate, (400_000, 10))
+    shares /= shares.sum(axis=1, keepdims=True)
+    log_weights = shape.sum() * np.log(shares @ rate) - shares @ exposure
+    expected = np.average(shares @ (prior @ ~past), weights=np.exp(log_weights - log_weights.max()))
     forecast = fitted(judged(1e-4, joint=True))
-    assert forecast.total.mean() == pytest.approx(prior @ (~paid.timeline.past @ best), abs=mean_error(forecast))
+    assert forecast.total.mean() == pytest.approx(expected, abs=mean_error(forecast))
     assert forecast.total.mean() - CLASSICAL > 2 * mean_error(forecast)
 
 

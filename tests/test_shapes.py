@@ -52,6 +52,8 @@ def fit(name, claims):
     settings = {}
     if "loss_ratio" in fields:
         settings["loss_ratio"] = br.between(0.68, 0.72) if hasattr(MODELS[name], "graph") else 0.7
+    if name == "dcl-bootstrap":  # These books follow no settlement delay, so refits are biased, and it says so.
+        settings["parameter_error"] = False
     return MODELS[name](**settings).fit(claims, seed=1, draws=400, progress=False)
 
 

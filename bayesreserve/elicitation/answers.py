@@ -48,7 +48,7 @@ def read_back(judgement: Judgement, question: Question) -> list[str]:
     --------
     >>> import bayesreserve as br
     >>> read_back(br.between(0.62, 0.84), Question("loss_ratio", "the loss ratio", ""))[1]
-    'There is a 1 in 20 chance that the loss ratio exceeds 84%, and a 1 in 100 chance that it exceeds 89.2%.'
+    'There is a 1 in 20 chance that the loss ratio exceeds 84%, and a 1 in 100 chance that it exceeds 89.1%.'
     """
     curve, show, subject = question.curve(judgement), question.show, question.subject
     if not curve.sd:

@@ -96,6 +96,6 @@ def discount(result: R, rate: Rate, *, timing: Timing = "middle") -> R:
     elif isinstance(result, Estimate) and result.sd is not None:
         sizes = np.abs([payments, result.payments])
         after, before = with_total(grouped(sizes, result.cells.origin, len(result.data.timeline.origins)))
-        changes |= {"sd": result.sd * ratio(after, before, 1.0), "sd_up_to": None}
+        changes["sd"] = result.sd * ratio(after, before, 1.0)
         notes.append("Each standard error is discounted in the same proportion as its reserve, which is approximate.")
     return replace(result, payments=payments, notes=(*result.notes, *notes), **changes)
