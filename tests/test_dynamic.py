@@ -50,9 +50,10 @@ def test_judged_inflation_compounds(fitted):
 
 
 def test_a_smooth_pattern_extends_into_a_tail():
-    known = triangle([row[: min(10 - i, 6)] for i, row in enumerate(square(12)[:10])])
+    known = triangle([row[: min(10 - i, 6)] for i, row in enumerate(square(12, noise=0.12)[:10])])
     forecast = br.LognormalCredibility(pattern="smooth", tail="extrapolate").fit(known, seed=1)
     low, high = forecast.parameter("tail_factor").iloc[0][["p5", "p95"]]
+    assert forecast.converged
     assert low < 1 / SHARES[:6].sum() < high < 1.25
     tail = forecast.total - forecast.without_tail().total
     assert np.median(tail) / known.timeline.shape[0] / 1000 == pytest.approx(np.exp(-2.7), rel=0.35)
