@@ -24,7 +24,6 @@ from bayesreserve.data import Cells, Floats
 from bayesreserve.sampling import Inputs
 
 _SCALE_SPREAD = 0.6
-_LEAST_SIGMA = 0.02
 _MOST_TAIL_AGES = 40
 
 
@@ -33,21 +32,25 @@ def graph(data: Mapping[str, Any]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    decay = pm.Deterministic("decay", 0.55 * pt.exp(0.5 * pm.Normal("decay_score")))
-    steps = data["step_sd"] * pm.Normal("pattern_step", dims="later_age") - decay * data["late"]
+    decay = pm.Deterministic("decay", dynamic_inputs.DECAY * pt.exp(0.5 * pm.Normal("decay_score")))
+    centre = -decay * data["late"]  # The steps are sampled centred on their trend only if there are data.
+    steps = pm.Normal("pattern_step", data["seen"].sum() * centre / data["step_sd"], dims="later_age")
+    steps = data["step_sd"] * steps + (1 - data["seen"].sum()) * centre
     weights = pt.exp(pt.concatenate([[0.0], pt.cumsum(steps)]))
     pattern = pm.Deterministic("pattern", weights / weights.sum(), dims="age")
     speed = data["speed_trend"] * pm.Normal("speed_score")
-    speed += _walk(data["speed_drift"] * pm.Normal("speed_step", dims="origin"))
+    drift = pt.cumsum(data["speed_drift"] * pm.Normal("speed_step", dims="origin"))
+    speed += drift - drift.mean()
     pace = pm.Deterministic("pace", pt.exp(-speed), dims="origin")
     developed = pt.exp(pace[:, None] * pt.log(pt.cumsum(pattern)))
     share = developed - pt.concatenate([pt.zeros_like(pace)[:, None], developed[:, :-1]], axis=1)
 
     extended = data["extrapolate"] * pt.log1p(pattern[-1] / pt.expm1(decay * data["period"]))
     tail_factor = pm.Deterministic("tail_factor", pt.exp(judged("tail", data["log_tail"]) + extended))
-    level = _level(data, pt.log(tail_factor))
-    walk = pt.cumsum(_learned("calendar", data["calendar"], data, "period"))
+    walk = _walk("calendar", data, "period")
     calendar = pm.Deterministic("calendar", pt.exp(walk - walk[-1]), dims="period")
+    prices = (share[data["judged_origin"]] * calendar[data["judged_steps"]]).sum(axis=1)
+    level = _level(data, pt.log(tail_factor) + pt.concatenate([[0.0], pt.log(prices)])[data["judged_place"]])
 
     shift = pt.constant(0.0)
     if "log_gap" in data:
@@ -55,7 +58,7 @@ def graph(data: Mapping[str, Any]) -> None:
     position = data["by_age"] * data["age_position"]
     bend = 1.3 * pm.Normal("sigma_slope") * position + 3 * pm.Normal("sigma_curve", -0.5) * position**2
     noise = MOST_SIGMA * pt.sigmoid(judged("sigma", data["logit_sigma"]) + bend)
-    least = _LEAST_SIGMA * data["by_age"] + data["least_noise"] / (pattern + shift)
+    least = data["least_sigma"] + data["least_noise"] / (pattern + shift)
     sigma = pm.Deterministic("sigma", pt.sqrt(noise**2 + pt.minimum(least, 1.0) ** 2), dims="age")
 
     origin, age, paying = data["origin"], data["age"], pt.ones_like(sigma) - hurdle(data)
@@ -75,32 +78,36 @@ def graph(data: Mapping[str, Any]) -> None:
         pm.Normal("incurred", measured + bias, data["own_error"], observed=data["log_measure"])
 
 
-def _level(data: Mapping[str, Any], log_tail: Any) -> Any:
-    """Declare each origin's expected amount up to the last age, in units of its size."""
+def _level(data: Mapping[str, Any], log_rest: Any) -> Any:
+    """Declare each origin's level: its expected amount to the last age, at the latest prices and in units of size.
+
+    ``log_rest`` leads from there to the ultimate that is judged.
+    """
     import pymc as pm
     import pytensor.tensor as pt
 
-    noise = _learned("origin_noise", data["origin_noise"], data, "origin", data["learn_noise"])
-    pooled = data["log_base"] + 0.5 * pm.Normal("typical") + _walk(_learned("drift", data["drift"], data, "origin"))
-    own_score = noise / pm.modelcontext(None)["origin_noise_sd"]  # A judged origin has no other use for it.
+    noise_sd, own_score = _learned("origin_noise", data, "origin", data["learn_noise"])
+    drift = _walk("drift", data, "origin")
+    pooled = data["log_base"] + 0.5 * pm.Normal("typical") + drift - drift.mean() + noise_sd * own_score
     score = pt.sqrt(data["common"]) * pm.Normal("common_score") + pt.sqrt(1 - data["common"]) * own_score
-    as_judged = look_up(data["log_ultimate"], score) - log_tail
-    return pm.Deterministic("level", pt.exp(pt.switch(data["judged"], as_judged, pooled + noise)), dims="origin")
+    as_judged = look_up(data["log_ultimate"], score) - log_rest
+    return pm.Deterministic("level", pt.exp(pt.switch(data["judged"], as_judged, pooled)), dims="origin")
 
 
-def _learned(name: str, median: Any, data: Mapping[str, Any], dims: str, learn: Any = 1) -> Any:
-    """Declare normal steps with a learned sd. ``centring`` only suits the sampler to the amount of data."""
+def _learned(name: str, data: Mapping[str, Any], dims: str, learn: Any = 1) -> tuple[Any, Any]:
+    """Declare a learned sd and standard normal scores, sampled centred only as far as the data fix their product."""
     import pymc as pm
     import pytensor.tensor as pt
 
-    log_ratio = _SCALE_SPREAD * learn * pm.Normal(f"{name}_score")
-    pm.Deterministic(f"{name}_sd", median * pt.exp(log_ratio))
-    steps = pm.Normal(f"{name}_step", 0, pt.exp(data["centring"] * log_ratio), dims=dims)
-    return median * pt.exp((1 - data["centring"]) * log_ratio) * steps
+    sd = pm.Deterministic(f"{name}_sd", data[name] * pt.exp(_SCALE_SPREAD * learn * pm.Normal(f"{name}_score")))
+    stretch = pt.sqrt(1 + data["seen"].sum() * data[f"{name}_precision"] * sd**2)
+    return sd, pm.Normal(f"{name}_step", 0, stretch, dims=dims) / stretch
 
 
-def _walk(steps: Any) -> Any:
-    return steps.cumsum() - steps.cumsum().mean()
+def _walk(name: str, data: Mapping[str, Any], dims: str) -> Any:
+    """Declare a random walk whose steps have a learned sd."""
+    sd, scores = _learned(name, data, dims)
+    return sd * (data[f"{name}_heights"] * scores[data[f"{name}_terms"]]).sum(axis=1)
 
 
 def cell_draws(draws: Draws, inputs: Inputs, cells: Cells, calendar: Floats | None = None) -> CellDraws:
@@ -143,7 +150,12 @@ def _shares(draws: Draws, cells: Cells) -> Floats:
 
 def _parameters(draws: Draws, inputs: Inputs) -> dict[str, tuple[tuple[str, ...], Floats]]:
     arrays, features, tail = inputs.arrays, inputs.extra["features"], draws["tail_factor"][:, None]
-    ultimate = draws["level"] * inputs.extra["size"] * inputs.extra["active"] * tail
+    ages = np.arange(draws["pattern"].shape[1])
+    prices = [
+        (_shares(draws, Cells(np.full(len(ages), origin), ages)) * draws["calendar"][:, steps]).sum(axis=1)
+        for origin, steps in enumerate(inputs.extra["priced"])
+    ]
+    ultimate = draws["level"] * np.column_stack(prices) * inputs.extra["size"] * inputs.extra["active"] * tail
     # The weight that an origin's cells would get if the other parameters were known.
     signal = draws["pattern"] / (draws["pattern"] + shift_and_zeros(draws, 0)[0]) / draws["sigma"]
     fitted = np.zeros(inputs.claims.timeline.shape)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve.bayesian.blocks import SCORES
+from bayesreserve.bayesian.dynamic_guides import guides
 from bayesreserve.bayesian.incurred import incurred_measure
 from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA, gap_table, sigma_table, ultimate_arrays
 from bayesreserve.bayesian.lognormal_setup import Setup
@@ -15,7 +16,7 @@ from bayesreserve.sampling import Inputs
 
 # Sds on the log scale, for a year. A scale that is learned has this median, within a factor of 2.7.
 DRIFT, ORIGIN_NOISE, CALENDAR, SPEED_DRIFT = 0.1, 0.1, 0.05, 0.045
-SPEED_TREND, EARLY_STEP, LATE_STEP = 0.05, 1.2, 0.25
+SPEED_TREND, EARLY_STEP, LATE_STEP, DECAY = 0.05, 1.2, 0.35, 0.45
 SURPRISE_SHARED, SURPRISE_OWN, SURPRISE_JUMP = 0.1, 0.2, 0.1
 # The least noise in a year's cell, as a share of the origin's size. Without it, runs of zeros would be certain.
 LEAST_NOISE = 0.001
@@ -32,10 +33,15 @@ class Features(NamedTuple):
     extrapolate: bool = False
     incurred: bool = False
 
+    @property
+    def least_sigma(self) -> float:
+        """The floor under each age's σ, which keeps one age from being fitted exactly. Surprises dwarf it."""
+        return self.by_age * (0.05 if self.surprises else 0.02)
+
     def describe(self) -> dict[str, str]:
         """Put the priors of the options that are on into words."""
         words = {
-            "pattern": (self.smooth, "after three years, payments decay by about 40% a year (learned)"),
+            "pattern": (self.smooth, "after three years, payments decay by about 35% a year (learned)"),
             "calendar": (self.calendar, f"all payments drift together by about {CALENDAR:.0%} a year (learned)"),
             "changing speed": (self.speed, f"settlement speed trends by 0, give or take {SPEED_TREND:.0%} a year"),
             "surprises": (
@@ -64,6 +70,7 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
     drifting, vague = setup.rows == "drifting", setup.rows == "vague"
     by_exposure = 1.0 if np.ptp(exposure) else 1.5  # Without premium, growth has to show as drift.
     judged = ultimate_arrays(setup.prior, setup.scale)
+    priced = np.minimum(timeline.steps, timeline.latest)  # Future cells are expected at the latest prices.
     arrays: dict[str, Any] = {name: judged[name] for name in ("judged", "common")} | {
         "log_ultimate": judged["log_ultimate"] + np.log(setup.scale / size)[:, None],
         "log_base": np.log(base),
@@ -77,18 +84,23 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
         "speed_drift": features.speed * SPEED_DRIFT * np.sqrt(origin_period),
         "calendar": features.calendar * CALENDAR * np.sqrt(period),
         "by_age": features.by_age,
+        "least_sigma": features.least_sigma,
         "logit_sigma": _logit_sigma(setup),
         "least_noise": LEAST_NOISE * np.sqrt(period) * setup.shifted,
         "surprise": features.surprises * np.array([SURPRISE_SHARED, SURPRISE_OWN]),
         "origin_year": np.floor(years + 1e-9).astype(np.int64),
         "period": period,
-        "centring": min(0.3 + len(cells.age) / 500, 1.0),
+        "judged_origin": np.flatnonzero(setup.prior.judged),
+        "judged_steps": priced[setup.prior.judged],
+        "judged_place": np.cumsum(setup.prior.judged) * setup.prior.judged,
     }
+    arrays |= guides(amounts, setup.used & known, timeline.steps, timeline.latest + 1)
     if setup.shifted:
         floor = -float(amounts[cells].min(initial=0))
         arrays["log_gap"] = gap_table(triangle, setup.shift, floor * typical, typical, notes)
         arrays["floor"] = floor + (2 * LEAST_NOISE * period if setup.shift is None else 0.0)
     observed = {"paid": amounts[cells], "origin": cells.origin, "age": cells.age, "step": timeline.steps_of(cells)}
+    observed["seen"] = np.ones(1)  # Empty for the prior predictive, which switches the guides off.
     if features.incurred and claims.incurred is not None and claims.measure == "paid":
         observed |= incurred_measure(claims, setup.excluded, active, size, developed, notes)
     coords = {
@@ -97,7 +109,8 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
         "origin_year": range(arrays["origin_year"].max() + 1),
     }
     extra = {"size": size, "typical": typical, "active": active, "cells": Cells.where(known), "features": features}
-    return Inputs(claims, arrays, observed, coords, extra=extra, sampler={"target_accept": 0.88})
+    extra["priced"] = priced
+    return Inputs(claims, arrays, observed, coords, extra=extra)
 
 
 def _active(setup: Setup) -> Bools:

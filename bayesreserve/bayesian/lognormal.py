@@ -74,6 +74,8 @@ class _Lognormal(JudgedModel):
         words = super().describe() | {"rows": _ROWS[self.rows]}
         noise = as_judgement(self.sigma) if self.sigma else f"learned, and below {MOST_SIGMA:g}"
         words["sigma"] = f"a cell's sd on the log scale{', at the middle age,' * self._features.by_age} is {noise}"
+        if floor := self._features.least_sigma:
+            words["sigma"] += f"; every age has {floor:g} besides, added in quadrature"
         extra = "no more than" if self.inflation is None else f"{as_judgement(self.inflation)} a year on top of"
         words["inflation"] = f"in future, {extra} the past inflation that the triangle holds"
         if self.tail == "extrapolate":

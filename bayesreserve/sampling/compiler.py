@@ -19,7 +19,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesreserve.data import Floats
 from bayesreserve.sampling import machine
-from bayesreserve.sampling.tracing import TracedModel
+from bayesreserve.sampling.tape import Tape
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,15 @@ class Runnable:
 
     model: Any
     name_draws: Callable[[Mapping[str, Floats]], dict[str, Floats]]
+    tape: Tape | None = None
 
 
-def from_tape(traced: TracedModel, arrays: Mapping[str, NDArray[Any]], lengths: Mapping[str, int]) -> Runnable:
-    """Record a tape for these data, and dress it as the model that nutpie's compiler would return."""
-    tape = traced.record(arrays, lengths)
+def from_tape(tape: Tape, move: Callable[[Floats], Floats] = np.asarray) -> Runnable:
+    """Dress a tape as the model that nutpie's compiler would return. ``move`` is applied to each start."""
     given = {
         "compiled_logp_func": machine.log_density,
         "compiled_expand_func": machine.keep_position,
-        "initial_point_func": _starts(tape.size),
+        "initial_point_func": lambda seed: move(_starts(tape.size)(seed)),
         "user_data": tape.user_data,
         "shared_data": {"owner": tape},  # Keeps alive the arrays that user_data points to.
         "n_expanded": tape.size,
@@ -45,7 +45,7 @@ def from_tape(traced: TracedModel, arrays: Mapping[str, NDArray[Any]], lengths: 
         "_n_dim": tape.size,
     }
     model = CompiledPyMCModel(**{each.name: None for each in fields(CompiledPyMCModel)} | given)
-    return Runnable(model, lambda columns: tape.variables(columns["position"]))
+    return Runnable(model, lambda columns: tape.variables(columns["position"]), tape)
 
 
 def compile_natively(model: Any) -> Any:

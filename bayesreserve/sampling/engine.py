@@ -19,11 +19,15 @@ if TYPE_CHECKING:
     from bayesreserve.sampling.compiler import Runnable
 
 Graph: TypeAlias = Callable[[Mapping[str, Any]], None]
+Columns: TypeAlias = dict[str, NDArray[Any]]
 
 CHAINS = 4
 _KEPT_GRAPHS = 48
 # Cells times iterations past which a run is long enough to deserve a progress bar.
 _LONG_RUN = 2_000_000
+# Cells past which one pilot run does not reach the posterior, so that a second follows.
+_MANY_CELLS = 150
+_PILOT = {"chains": 2, "tune": 80, "draws": 15, "maxdepth": 5}
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -111,31 +115,39 @@ def sample(
     chains that mix slowly for a longer run.
     """
     runnable, dims = _prepare(graph, inputs, any_shape, progress)
-    import nutpie
-
     settings = {"tune": 300, "target_accept": 0.85, **inputs.sampler}
     thin = 1
     if after is not None:
         rejected = (1 - settings["target_accept"]) / (10 if after.diverged else 2)
         settings |= {"tune": 2 * settings["tune"], "target_accept": 1 - rejected}
         thin = 1 if after.mixed else 4
-    tune = settings["tune"]
-    length = -(-draws // CHAINS) * thin
-    long_run = bool(progress and inputs.claims.timeline.past.sum() * length * CHAINS > _LONG_RUN)
+    length, cells = -(-draws // CHAINS) * thin, inputs.claims.timeline.past.sum()
+    long_run = bool(progress and cells * length * CHAINS > _LONG_RUN)
     if long_run:
-        say(f"Sampling {CHAINS} chains of {tune + length:,} steps.")
-    sampler = nutpie.sample(
-        runnable.model,
-        draws=length,
-        chains=CHAINS,
-        seed=seed,
-        progress_bar=long_run,
-        return_raw_trace=True,
-        blocking=False,  # A blocking call would swallow Ctrl-C and return half a trace.
-        **settings,
-    )
+        say(f"Sampling {CHAINS} chains of {settings['tune'] + length:,} steps.")
+    runnable = _rounded(runnable, seed, pilots=2 if cells > _MANY_CELLS else 1)
+    columns, stats = _chains(runnable, thin, draws=length, chains=CHAINS, seed=seed, progress_bar=long_run, **settings)
+    parameters = runnable.name_draws(columns)
+    dims = {
+        name: tuple(dim or f"{name}_dim_{k}" for k, dim in enumerate(dims.get(name) or [None] * (values.ndim - 1)))
+        for name, values in parameters.items()
+    }
+    return Posterior(parameters, dims, inputs.labels, stats, CHAINS)
+
+
+def say(message: str) -> None:
+    """Report progress on standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def _chains(runnable: Runnable, thin: int, **settings: Any) -> tuple[Columns, Columns]:
+    """Run nutpie, and return the draws and the sampler's statistics, chain after chain and without the warm-up."""
+    import nutpie
+
+    # A blocking call would swallow Ctrl-C and return half a trace.
+    sampler = nutpie.sample(runnable.model, return_raw_trace=True, blocking=False, **settings)
     try:
-        draw_batches, stat_batches = sampler.wait().get_arrow_trace()
+        draws, stats = sampler.wait().get_arrow_trace()
     except RuntimeError as error:
         raise DataError(
             "The sampler found no parameters under which these data are possible. Check that the "
@@ -147,21 +159,24 @@ def sample(
 
     def column(batches: Any, name: str, *shape: int) -> NDArray[Any]:
         chains = [_from_arrow(batch.column(name)).reshape(batch.num_rows, *shape) for batch in batches]
-        return np.concatenate([chain[tune::thin] for chain in chains])
+        return np.concatenate([chain[settings["tune"] :: thin] for chain in chains])
 
-    columns = {name: column(draw_batches, name, *shape) for name, shape in runnable.model.shapes.items()}
-    parameters = runnable.name_draws(columns)
-    dims = {
-        name: tuple(dim or f"{name}_dim_{k}" for k, dim in enumerate(dims.get(name) or [None] * (values.ndim - 1)))
-        for name, values in parameters.items()
-    }
-    stats = {ours: column(stat_batches, theirs) for theirs, ours in _STATS.items()}
-    return Posterior(parameters, dims, inputs.labels, stats, CHAINS)
+    columns = {name: column(draws, name, *shape) for name, shape in runnable.model.shapes.items()}
+    return columns, {ours: column(stats, theirs) for theirs, ours in _STATS.items()}
 
 
-def say(message: str) -> None:
-    """Report progress on standard error."""
-    print(message, file=sys.stderr, flush=True)
+def _rounded(runnable: Runnable, seed: int, pilots: int) -> Runnable:
+    """Fit the sampler's axes to the posterior by short pilot runs, whose draws are then thrown away."""
+    from bayesreserve.sampling import axes, compiler
+
+    tape = runnable.tape
+    if tape is None or not axes.affordable(tape):
+        return runnable
+    for _ in range(pilots):
+        columns, _stats = _chains(compiler.from_tape(tape), 5, seed=seed, progress_bar=False, **_PILOT)
+        tape, from_model = axes.rounded(tape, columns["position"])
+    # The chains start as far apart as ever. Started where the pilots ended, they could not show a second peak.
+    return compiler.from_tape(tape, from_model)
 
 
 def _prepare(graph: Graph, inputs: Inputs, any_shape: bool, progress: bool) -> tuple[Runnable, Mapping[str, Any]]:
@@ -182,11 +197,12 @@ def _prepare(graph: Graph, inputs: Inputs, any_shape: bool, progress: bool) -> t
     with _lock:
         traced, dims = _cached(ranks if any_shape else shapes, trace)
         try:
-            return compiler.from_tape(traced, arrays, lengths), dims
+            return compiler.from_tape(traced.record(arrays, lengths)), dims
         except tracing.UnsupportedError as operation:
-            if progress and ("native", shapes) not in _cache:
+            key = "native", shapes, tuple(value.shape for value in values.values()), traced.shapes(arrays, lengths)
+            if progress and key not in _cache:
                 say(f"Compiling to machine code, as the graph uses {operation}. This can take a minute.")
-            native = _cached(("native", shapes), lambda: compiler.compile_natively(build(graph, inputs)))
+            native = _cached(key, lambda: compiler.compile_natively(build(graph, inputs)))
             return compiler.from_native(native, traced.names, arrays), dims
 
 

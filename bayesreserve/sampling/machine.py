@@ -37,9 +37,6 @@ def _digamma(x: float) -> float:
 @numba.njit(inline="always", error_model="numpy")
 def _apply(code: int, x: float, y: float, tables: Floats) -> tuple[float, float, float]:
     """Return an operation's result and its derivatives in x and y."""
-    if code == DIV:
-        inverse = 1 / y
-        return x * inverse, inverse, -x * inverse * inverse
     if code == KEEP:
         return (x, 1.0, 0.0) if y != 0 else (0.0, 0.0, 0.0)
     if code == DROP:
@@ -60,11 +57,6 @@ def _apply(code: int, x: float, y: float, tables: Floats) -> tuple[float, float,
         return np.trunc(x), 0.0, 0.0
     if code == FLOOR:
         return np.floor(x), 0.0, 0.0
-    if code == EXP:
-        result = math.exp(x)
-        return result, result, 0.0
-    if code == LOG:
-        return math.log(x), 1 / x, 0.0
     if code == LOG1P:
         return math.log1p(x), 1 / (1 + x), 0.0
     if code == EXPM1:
@@ -92,48 +84,106 @@ def _apply(code: int, x: float, y: float, tables: Floats) -> tuple[float, float,
     return result, 1 - result * result, 0.0
 
 
-@_compiled
-def _forward(runs: Any, operands: Any, tables: Floats, first: int, slots: Floats, slopes: Floats) -> None:
+@numba.njit(inline="always", error_model="numpy")
+def _forward(runs: Any, operands: Any, tables: Any, first: int, slots: Any, slopes: Any) -> None:
     # A run is a stretch of one operation. The commonest have loops of their own, and store no slopes.
-    out = slots[first:]
+    offset = np.uint64(first)
     for r in range(len(runs)):
         code, span = runs[r, 0], range(np.uint64(runs[r, 1]), np.uint64(runs[r, 2]))
         if code == ADD:
             for k in span:
-                out[k] = slots[operands[k, 0]] + slots[operands[k, 1]]
+                slots[offset + k] = slots[operands[k, 0]] + slots[operands[k, 1]]
         elif code == SUB:
             for k in span:
-                out[k] = slots[operands[k, 0]] - slots[operands[k, 1]]
+                slots[offset + k] = slots[operands[k, 0]] - slots[operands[k, 1]]
         elif code == MUL:
             for k in span:
-                out[k] = slots[operands[k, 0]] * slots[operands[k, 1]]
+                slots[offset + k] = slots[operands[k, 0]] * slots[operands[k, 1]]
+        elif code == DIV:
+            for k in span:
+                slots[offset + k] = slots[operands[k, 0]] / slots[operands[k, 1]]
+        elif code == EXP:
+            for k in span:
+                slots[offset + k] = math.exp(slots[operands[k, 0]])
+        elif code == LOG:
+            for k in span:
+                slots[offset + k] = math.log(slots[operands[k, 0]])
         else:
             for k in span:
-                out[k], slopes[k, 0], slopes[k, 1] = _apply(code, slots[operands[k, 0]], slots[operands[k, 1]], tables)
+                x, y = slots[operands[k, 0]], slots[operands[k, 1]]
+                slots[offset + k], slopes[k, 0], slopes[k, 1] = _apply(code, x, y, tables)
+
+
+@numba.njit(inline="always", error_model="numpy")
+def _backward(runs: Any, operands: Any, first: int, slots: Any, slopes: Any, weights: Any) -> None:
+    # A zero weight is skipped wherever it would be multiplied: a branch not taken may have NaN slopes.
+    offset = np.uint64(first)
+    for r in range(len(runs) - 1, -1, -1):
+        code, last, varies = runs[r, 0], np.uint64(runs[r, 2] - np.uint32(1)), runs[r, 3]
+        span = range(np.uint64(runs[r, 2] - runs[r, 1]))
+        if code <= SUB:
+            sign = 1.0 if code == ADD else -1.0
+            if varies == 1:
+                for back in span:
+                    weights[operands[last - back, 0]] += weights[offset + last - back]
+            else:
+                for back in span:
+                    k = last - back
+                    weight = weights[offset + k]
+                    weights[operands[k, 0]] += weight
+                    weights[operands[k, 1]] += sign * weight
+        elif code == MUL:
+            for back in span:
+                k = last - back
+                weight, x, y = weights[offset + k], operands[k, 0], operands[k, 1]
+                if weight != 0:
+                    if varies & 1:
+                        weights[x] += weight * slots[y]
+                    if varies & 2:
+                        weights[y] += weight * slots[x]
+        elif code == DIV:
+            for back in span:
+                k = last - back
+                if weights[offset + k] != 0:
+                    weight = weights[offset + k] / slots[operands[k, 1]]
+                    weights[operands[k, 0]] += weight
+                    weights[operands[k, 1]] -= weight * slots[offset + k]
+        elif code == EXP:
+            for back in span:
+                k = last - back
+                if weights[offset + k] != 0:
+                    weights[operands[k, 0]] += weights[offset + k] * slots[offset + k]
+        elif code == LOG:
+            for back in span:
+                k = last - back
+                if weights[offset + k] != 0:
+                    weights[operands[k, 0]] += weights[offset + k] / slots[operands[k, 0]]
+        else:
+            for back in span:
+                k = last - back
+                if weights[offset + k] != 0:
+                    weights[operands[k, 0]] += weights[offset + k] * slopes[k, 0]
+                    weights[operands[k, 1]] += weights[offset + k] * slopes[k, 1]
 
 
 @_compiled
-def _backward(runs: Any, operands: Any, first: int, slots: Floats, slopes: Floats, weights: Floats) -> None:
-    own = weights[first:]
-    for r in range(len(runs) - 1, -1, -1):
-        code, varies = runs[r, 0], runs[r, 3]
-        for signed in range(np.int64(runs[r, 2]) - 1, np.int64(runs[r, 1]) - 1, -1):
-            k = np.uint64(signed)
-            weight, x, y = own[k], operands[k, 0], operands[k, 1]
-            if weight == 0:  # A branch not taken may have NaN slopes.
-                continue
-            if code == ADD:
-                by_x, by_y = weight, weight
-            elif code == SUB:
-                by_x, by_y = weight, -weight
-            elif code == MUL:
-                by_x, by_y = weight * slots[y], weight * slots[x]
-            else:
-                by_x, by_y = weight * slopes[k, 0], weight * slopes[k, 1]
-            if varies & 1:
-                weights[x] += by_x
-            if varies & 2:
-                weights[y] += by_y
+def place(frame: Floats, position: Any, out: Floats) -> None:
+    """Write the model's coordinates of a position. A frame is empty, or a row for each axis and then the centre."""
+    size = frame.shape[1]
+    for k in range(size):
+        out[k] = frame[size, k] if len(frame) else position[k]
+    for axis in range(len(frame) - 1):
+        distance = position[axis]
+        for k in range(size):
+            out[k] += distance * frame[axis, k]
+
+
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for k in range(len(x)):
+        total += x[k] * y[k]
+    return total
 
 
 @_compiled
@@ -173,23 +223,25 @@ def _pointer(_context: Any, address: Any) -> Any:
     return numba.types.voidptr(address), generate
 
 
-@numba.cfunc(numba.int64(numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr), cache=True)
+@numba.cfunc(
+    numba.int64(numba.int64, _DOUBLES, _DOUBLES, _DOUBLES, numba.types.voidptr), cache=True, error_model="numpy"
+)
 def log_density(size: int, position: Any, gradient: Any, density: Any, user_data: Any) -> int:
     """Write the log density and its gradient, as nutpie asks; a positive status marks a divergence.
 
-    ``user_data`` holds the address and length of the runs, the operands, the constants and the tables.
+    ``user_data`` holds the address and length of the runs, the operands, the constants, the tables and the frame.
     The last operation's result is the log density.
     """
-    header = numba.carray(user_data, 8, np.int64)
+    header = numba.carray(user_data, 10, np.int64)
     runs = numba.carray(_pointer(header[0]), (header[1], 4), np.uint32)
     operands = numba.carray(_pointer(header[2]), (header[3], 2), np.uint32)
     constants = numba.carray(_pointer(header[4]), header[5], np.float64)
     tables = numba.carray(_pointer(header[6]), header[7], np.float64)
+    frame = numba.carray(_pointer(header[8]), (header[9], size), np.float64)
     first = size + len(constants)
     slots, weights = np.empty(first + len(operands)), np.zeros(first + len(operands))
     slopes = np.empty((len(operands), 2))
-    for k in range(size):
-        slots[k] = position[k]
+    place(frame, position, slots)
     for k in range(len(constants)):
         slots[size + k] = constants[k]
     _forward(runs, operands, tables, first, slots, slopes)
@@ -197,7 +249,7 @@ def log_density(size: int, position: Any, gradient: Any, density: Any, user_data
     weights[-1] = 1.0
     _backward(runs, operands, first, slots, slopes, weights)
     for k in range(size):
-        gradient[k] = weights[k]
+        gradient[k] = _dot(frame[k], weights) if len(frame) else weights[k]
         check += weights[k]
     return 0 if math.isfinite(check) else 3
 

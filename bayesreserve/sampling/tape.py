@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,9 @@ class Recorder:
         wanted = np.concatenate([slots.at.ravel() for slots in reported.values()])
         programs = [self._program(rows, values, np.ravel(ends)) for ends in (last, wanted)]
         shapes = {name: slots.at.shape for name, slots in reported.items()}
-        return Tape(self._size, programs[0], programs[1], np.concatenate(self._tables), shapes)
+        return Tape(
+            self._size, programs[0], programs[1], np.concatenate(self._tables), shapes, np.empty((0, self._size))
+        )
 
     def _program(self, rows: Ints, values: Floats, ends: Ints) -> _Program:
         live = machine.reachable(rows, ends)
@@ -122,15 +125,33 @@ class _Program:
     ends: Any
 
 
+@dataclass(frozen=True, eq=False)
 class Tape:
     """A model's log density and named variables, for one set of data."""
 
-    def __init__(
-        self, size: int, density: _Program, report: _Program, tables: Floats, shapes: Mapping[str, tuple[int, ...]]
-    ) -> None:
-        self.size, self._density, self._report, self._tables, self._shapes = size, density, report, tables, shapes
-        arrays = density.runs, density.operands, density.constants, tables
-        self.user_data = np.array([(array.ctypes.data, len(array)) for array in arrays], dtype=np.int64)
+    size: int
+    density: _Program
+    report: _Program
+    tables: Floats
+    shapes: Mapping[str, tuple[int, ...]]
+    frame: Floats
+
+    @cached_property
+    def user_data(self) -> Ints:
+        """The addresses and lengths that `machine.log_density` reads."""
+        arrays = self.density.runs, self.density.operands, self.density.constants, self.tables, self.frame
+        return np.array([(array.ctypes.data, len(array)) for array in arrays], dtype=np.int64)
+
+    def along(self, frame: Floats | None) -> Tape:
+        """Give the sampler other coordinates: a row for each axis and then the centre, or None for the model's."""
+        return replace(self, frame=np.empty((0, self.size)) if frame is None else np.ascontiguousarray(frame))
+
+    def original(self, positions: Floats) -> Floats:
+        """Turn rows of the sampler's coordinates into the model's."""
+        points = np.array(positions)
+        for point in points if len(self.frame) else ():
+            machine.place(self.frame, point.copy(), point)
+        return points
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:
         """Return the log density and its gradient, as the sampler sees them."""
@@ -141,12 +162,12 @@ class Tape:
 
     def variables(self, positions: Floats) -> dict[str, Floats]:
         """Evaluate the named variables at each row of unconstrained positions."""
-        report = self._report
+        report = self.report
         out = machine.evaluate(
-            report.runs, report.operands, report.constants, self._tables, np.array(positions), report.ends
+            report.runs, report.operands, report.constants, self.tables, self.original(positions), report.ends
         )
-        blocks = np.split(out, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])[:-1], axis=1)
+        blocks = np.split(out, np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])[:-1], axis=1)
         return {
             name: block.reshape(len(out), *shape).copy()
-            for (name, shape), block in zip(self._shapes.items(), blocks, strict=True)
+            for (name, shape), block in zip(self.shapes.items(), blocks, strict=True)
         }

@@ -18,6 +18,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, FunctionGraph, rewrite_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
+from pytensor.tensor.random.type import RandomType
 
 from bayesreserve.sampling import machine as m
 from bayesreserve.sampling.tape import Recorder, Slots, Tape
@@ -71,6 +72,8 @@ class TracedModel:
         if any(value.dtype != "float64" for value in self._values):
             raise ValueError("The graph has a discrete parameter. Sum it out, or draw it in predict.")
         self._graph = _graph([model.logp(), *model.replace_rvs_by_values(named)], ["stabilize"])
+        if any(isinstance(variable.type, RandomType) for variable in self._graph[0].inputs):
+            raise ValueError("The graph draws a random number that is not a parameter. Draw it in predict.")
         starts = make_initial_point_expression(
             free_rvs=model.free_RVs,
             rvs_to_transforms=model.rvs_to_transforms,
@@ -78,22 +81,28 @@ class TracedModel:
             return_transformed=True,
         )
         self._starts = _graph(starts, [])
-        self._shapes: dict[Any, list[tuple[int, ...]]] = {}
+
+    def shapes(self, arrays: Mapping[str, NDArray[Any]], lengths: Mapping[str, int]) -> tuple[tuple[int, ...], ...]:
+        """Return the parameters' shapes, which may depend on the data's values."""
+        with np.errstate(all="ignore"):
+            return tuple(map(np.shape, _run(Recorder(), *self._starts, _given(self._starts[0], arrays, lengths))))
 
     def record(self, arrays: Mapping[str, NDArray[Any]], lengths: Mapping[str, int]) -> Tape:
         """Record the tape for these data and dimensions. What is not named keeps its first value."""
-        data = {}
-        for variable in (*self._graph[0].inputs, *self._starts[0].inputs):
-            if isinstance(variable, SharedVariable):
-                given = arrays.get(variable.name, lengths.get(variable.name))
-                data[variable] = variable.get_value() if given is None else np.asarray(given, dtype=variable.dtype)
-        recorder, key = Recorder(), (*map(np.shape, data.values()), *lengths.items())
+        recorder, data = Recorder(), _given(self._graph[0], arrays, lengths)
+        position = dict(zip(self._values, map(recorder.parameter, self.shapes(arrays, lengths)), strict=True))
         with np.errstate(all="ignore"):
-            if key not in self._shapes:
-                self._shapes[key] = [np.shape(start) for start in _run(recorder, *self._starts, data)]
-            position = {v: recorder.parameter(shape) for v, shape in zip(self._values, self._shapes[key], strict=True)}
             density, *reported = map(recorder.slots, _run(recorder, *self._graph, data | position))
         return recorder.finish(density, dict(zip(self.names, reported, strict=True)))
+
+
+def _given(graph: Any, arrays: Mapping[str, NDArray[Any]], lengths: Mapping[str, int]) -> dict[Any, Any]:
+    data = {}
+    for variable in graph.inputs:
+        if isinstance(variable, SharedVariable):
+            given = arrays.get(variable.name, lengths.get(variable.name))
+            data[variable] = variable.get_value() if given is None else np.asarray(given, dtype=variable.dtype)
+    return data
 
 
 def _graph(outputs: Sequence[Any], rewrites: Sequence[str]) -> tuple[Any, list[Any]]:

@@ -20,7 +20,7 @@ from bayesreserve.validation import scores
 from tests.helpers import ROOT
 
 PANELS = ("stable", "rough")
-# Only the default is run as users run it. The others take one run of 1,000 draws, without the retry.
+# The default is run as users run it. The others take one run of 1,000 draws, without the retry.
 MODELS = {
     "mack": br.classical.Mack(),
     "default": br.DynamicLognormal(),
@@ -69,7 +69,7 @@ def run(name, books, draws, store):
 
 
 def panel(name, which):
-    draws = 4000 if name == "default" else 1000
+    draws = 4000 if name.startswith("default") else 1000
     return run(name, br.datasets.schedule_p_companies(which), draws, ROOT / ".benchmarks" / f"{name}.jsonl")
 
 
