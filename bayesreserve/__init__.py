@@ -14,7 +14,7 @@ from bayesreserve.bayesian import (
 from bayesreserve.data import Claims, DataError, DataWarning, Triangle
 from bayesreserve.elicitation import Workshop
 from bayesreserve.priors import about, between, fixed, pool, quantiles
-from bayesreserve.reading import read_claims, read_triangle
+from bayesreserve.reading import read_claims, read_segments, read_triangle
 from bayesreserve.reporting import report
 from bayesreserve.results import ConvergenceWarning, Estimate, Forecast
 from bayesreserve.spec import fit, load
@@ -52,6 +52,7 @@ __all__ = [
     "portfolio",
     "quantiles",
     "read_claims",
+    "read_segments",
     "read_triangle",
     "report",
     "risk",

@@ -53,6 +53,27 @@ def lognormal_ranks(model, runs, seed=0, draws=400):
     return {name: np.array(values) for name, values in ranks.items()}
 
 
+def dynamic_ranks(runs, seed=0, draws=400):
+    """The same study for the default model. `predict` gives the true future too, so this checks the sampling."""
+    model = br.DynamicLognormal(sigma=_NOISE, shift=br.between(10, 60))
+    inputs, graph, rng = model.inputs(br.Claims(template())), model.build(template()), np.random.default_rng(seed)
+    variables, typical = [graph["paid"], graph["speed_score"], *graph.deterministics], inputs.extra["typical"]
+    prior = pm.draw(variables, runs, random_seed=seed, mode="FAST_COMPILE")
+    ranks = {name: [] for name in ("newest level", "calendar_sd", "drift_sd", "decay", "shift", "reserve")}
+    for run in range(runs):
+        true = {variable.name: values[run : run + 1] for variable, values in zip(variables, prior, strict=True)}
+        floor = max(-true["paid"].min(), 0)
+        shifts = {"floor": floor, "log_gap": gap_table(template(), model.shift, floor * typical, typical, [])}
+        given = replace(inputs, arrays=inputs.arrays | shifts, observed={**inputs.observed, "paid": true["paid"][0]})
+        drawn = sampling.sample(model.graph, given, seed=run, draws=draws, any_shape=True).values
+        for each in (true, drawn):
+            reserve = model.predict(each, given, rng).payments.sum(axis=1)
+            each |= {"newest level": each["level"][:, -1], "reserve": reserve}
+        for name, found in ranks.items():
+            found.append(np.mean(drawn[name] < true[name]))
+    return {name: np.array(values) for name, values in ranks.items()}
+
+
 def _guides(inputs):
     """Point the sampler's guides at the simulated data. The prior's centres stay as they were."""
     arrays, past = inputs.arrays, inputs.claims.timeline.past
@@ -86,5 +107,6 @@ STUDIES = {
     "lognormal3": lambda runs: lognormal_ranks(
         br.ThreeParameterLognormal(sigma=_NOISE, shift=br.between(10, 60), ultimate=br.between(800, 1300)), runs
     ),
+    "dynamic": dynamic_ranks,
     "bf": bf_ranks,
 }

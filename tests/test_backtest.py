@@ -94,7 +94,7 @@ def test_an_outcome_must_continue_the_data(taylor_ashe):
 
 def test_settings_are_rewound(taylor_ashe):
     model = br.BornhuetterFerguson(ultimate={8: 1.0, 10: 2.0}, exclude=[(2, 2), (5, 6)], exclude_diagonals=[-1, -4])
-    earlier = rewind(model, taylor_ashe.timeline, taylor_ashe.up_to(7))
+    earlier = rewind(model, taylor_ashe.timeline, taylor_ashe._up_to(7))
     assert earlier == br.BornhuetterFerguson(
         ultimate={8: 1.0}, exclude=[(2, 2)], exclude_diagonals=[7], tail=earlier.tail
     )
@@ -161,3 +161,13 @@ def test_a_blend_needs_draws(taylor_ashe):
         br.Blend([br.classical.Mack()]).fit(taylor_ashe)
     with pytest.raises(br.DataError, match="2 numbers"):
         br.Blend(weights=[1])
+
+
+def test_the_command_scores_against_a_later_file(cli, tmp_path, taylor_ashe):
+    taylor_ashe.paid.as_of(9).cumulative().to_csv(tmp_path / "then.csv")
+    taylor_ashe.paid.cumulative().to_csv(tmp_path / "now.csv")
+    files = tmp_path / "then.csv", "--outcome", tmp_path / "now.csv"
+    status, out, _ = cli("backtest", *files, "--cumulative", "--model", "mack", "--json")
+    (row,) = json.loads(out)["models"]
+    assert status == 0
+    assert row["actual"] == sum(taylor_ashe.paid.increments[i, 9 - i] for i in range(1, 9))

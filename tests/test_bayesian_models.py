@@ -51,8 +51,8 @@ def test_other_data_and_priors_compile_nothing(fitted, kind, taylor_ashe):
     experts = br.pool({name: br.about(4e6 + k * 2e5) for k, name in enumerate("abcdefgh")})
     kind().fit(br.datasets.load("motor"), seed=1)
     kind(ultimate=experts, tail=br.between(1.01, 1.1), exclude=[(3, 4)]).fit(taylor_ashe, seed=1)
-    kind(ultimate={10: br.about(5e6)}).prior_predictive(taylor_ashe.up_to(9), seed=1)
-    kind().fit(taylor_ashe.up_to(7), seed=1)
+    kind(ultimate={10: br.about(5e6)}).prior_predictive(taylor_ashe._up_to(9), seed=1)
+    kind().fit(taylor_ashe._up_to(7), seed=1)
     assert sampling.compilations() == before
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from tests.helpers import changed, mean_error, sd_error, with_cell
+from tests.helpers import changed, mean_error, sd_error, triangle, with_cell
 
 PRIOR = [5.5e6] * 6 + [6e6] * 4
 CHAIN_LADDER, CLASSICAL = 18_680_856, 19_864_951
@@ -107,3 +107,10 @@ def test_a_loss_free_origin_gets_its_judged_reserve(taylor_ashe):
 def test_a_loss_ratio_needs_premium(taylor_ashe):
     with pytest.raises(br.DataError, match="needs premium"):
         br.BornhuetterFerguson(loss_ratio=0.7).fit(taylor_ashe)
+
+
+def test_a_thin_base_does_not_cut_a_factor():
+    paid = triangle([[10, 90, 20], [12, 100], [11]])
+    forecast = br.BornhuetterFerguson(dispersion=22).fit(paid, seed=1)
+    assert any("firmer than it is" in note for note in forecast.notes)
+    assert forecast.development()["factor"].iloc[1] == pytest.approx(212 / 22, rel=0.2)

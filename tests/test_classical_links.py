@@ -192,7 +192,7 @@ def test_separation_recovers_a_known_index(shape):
     assert estimate.parameters["inflation"] == pytest.approx(0.07)
     assert estimate.payments == pytest.approx(square[estimate.cells])
     level = c.Separation(inflation=0).fit(data)
-    assert level.payments == pytest.approx(estimate.payments / 1.07 ** (level.periods_ahead() + 1))
+    assert level.payments == pytest.approx(estimate.payments / 1.07 ** (level._periods_ahead() + 1))
 
 
 @pytest.fixture(scope="module")

@@ -223,3 +223,13 @@ def test_command_line(cli, tmp_path):
     assert (status, set(json.loads(out)["parts"])) == (0, {"rbns", "ibnr"})
     status, _, error = cli("fit", "taylor_ashe", "--model", "dcl")
     assert (status, "--counts" in error) == (2, True)
+
+
+def test_an_excluded_payment_does_not_return_through_incurred():
+    outstanding = 0.3 * MOTOR.paid.cumulative().iloc[:, :1].to_numpy() * 0.5 ** np.arange(10)
+    totals, (origin, age) = [], (MOTOR.paid.origins[7], MOTOR.paid.ages[1])
+    for extra in (0, 2e6):
+        paid = with_cell(MOTOR.paid, origin, age, MOTOR.paid.increments[7, 1] + extra)
+        incurred = br.Triangle.from_frame(paid.cumulative() + outstanding, cumulative=True)
+        totals.append(fit(br.Claims(paid, incurred=incurred, counts=MOTOR.counts), exclude=[(origin, age)]))
+    assert totals[1].total.mean() == pytest.approx(totals[0].total.mean(), abs=mean_error(totals[0], 1000))

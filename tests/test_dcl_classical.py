@@ -102,7 +102,7 @@ def test_agbeko_table_3(method, printed):
 @unstable
 @pytest.mark.parametrize(("periods", "printed"), [(1, 0.1299), (2, 0.0946), (4, 0.0688), (None, 0.0507)])
 def test_latest_periods_give_agbeko_table_5(periods, printed):
-    estimate = DoubleChainLadder(periods=periods).fit(br.datasets.load("motor_bi"))
+    estimate = DoubleChainLadder(latest=periods).fit(br.datasets.load("motor_bi"))
     assert estimate.parameters["paid_pattern"].iloc[0] == pytest.approx(printed, abs=2e-4)
 
 
@@ -158,7 +158,7 @@ def test_process_variance_has_its_closed_form():
 
 
 def test_bootstrap_repeats_scales_and_saves(tmp_path):
-    model = DoubleChainLadderBootstrap(development_inflation={2: 0.1}, periods=5)
+    model = DoubleChainLadderBootstrap(development_inflation={2: 0.1}, latest=5)
     first, thousands = model.fit(MOTOR, seed=3, draws=1200), changed(MOTOR.paid, lambda wide: wide / 1024)
     assert model.fit(replace(MOTOR, paid=thousands), seed=3, draws=1200).total * 1024 == pytest.approx(first.total)
     first.save(tmp_path / "fit.nc")
@@ -200,7 +200,7 @@ def test_mismatched_and_fractional_counts():
         ({"zero_claims": {10: 0.3}}, "leaves out origin 1"),
         ({"development_inflation": 1.05}, "not a factor"),
         ({"development_inflation": br.between(0, 0.1)}, "Bayesian model dcl"),
-        ({"periods": 0}, "whole number"),
+        ({"latest": 0}, "whole number"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

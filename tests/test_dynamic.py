@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
+from bayesreserve.bayesian.dynamic_guides import guides
 from tests.helpers import changed, mean_error, triangle, upper
 
 SHARES = np.diff(1 - np.exp(-0.45 * np.arange(13)))
@@ -37,6 +38,26 @@ def test_a_calendar_shock_is_found_and_carried_on():
     effect = np.log(forecast.parameter("calendar_effect")["mean"].to_numpy())
     assert np.diff(effect).argmax() == 6
     assert forecast.total.mean() == pytest.approx(full[~forecast.data.timeline.past].sum(), rel=0.15)
+
+
+def test_an_expected_ultimate_is_at_the_prices_of_its_own_payments():
+    full = square(calendar=0.35 * (np.arange(19) >= 7))
+    free = br.fit(upper(full), seed=1)
+    assert free.converged
+    assert free.parameter("expected_ultimate")["mean"].iloc[:4].to_numpy() == pytest.approx(full[:4].sum(1), rel=0.05)
+    judged = br.DynamicLognormal(ultimate=[br.about(each, cv=0.02) for each in full.sum(axis=1)])
+    forecast = judged.fit(upper(full), seed=1)
+    assert forecast.total.mean() == pytest.approx(free.total.mean(), rel=0.05)
+    prior = judged.prior_predictive(upper(full), seed=1).parameter("expected_ultimate")
+    assert prior["mean"].to_numpy() == pytest.approx(full.sum(axis=1), rel=0.003)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 16, 45])
+def test_the_samplers_bends_add_up_to_a_random_walk(size):
+    found = guides(np.ones((size, 1)), np.ones((size, 1), dtype=bool), np.arange(size)[:, None], size)
+    heights = np.zeros((size, size))
+    np.add.at(heights, (np.arange(size)[:, None], found["drift_terms"]), found["drift_heights"])
+    np.testing.assert_allclose(heights @ heights.T, np.minimum.outer(range(size), range(size)) + 1)
 
 
 def test_judged_inflation_compounds(fitted):

@@ -112,7 +112,7 @@ def test_feedback(shop):
     means = {name: fit.total.mean() for name, fit in shop.views().items()}
     assert means["Expert: Pricing"] < means["The pool"] < means["Expert: Claims"]
     assert not shop.conflicts()
-    swings = elicitation.tornado(shop.data, br.BornhuetterFerguson(), shop._agreed())
+    swings = elicitation.tornado(shop.data, br.BornhuetterFerguson(), shop._minutes.agreed())
     assert list(swings.index) == ["loss_ratio", "tail"]
     assert elicitation.prior_weights(shop.forecast()).is_monotonic_increasing
     shop.agree("loss_ratio", br.between(1.1, 1.2))
@@ -200,3 +200,13 @@ def test_an_edit_blanks_the_result_before_it_refits(shop):
     assert shown[1] != shown[3] == shown[5]
     assert f"{shop.forecast().total.mean():,.0f}" in page.html["result"].value
     assert "cannot all hold" in page.html["message"].value
+
+
+def test_the_command_exports_a_record(cli, tmp_path):
+    shop = br.Workshop(br.datasets.load("taylor_ashe"), record=tmp_path / "record.toml")
+    shop.judge("Claims", "tail", br.between(1.01, 1.06), why="Illustrative <reason>.")
+    status, _, error = cli("workshop", shop.path, "--export", tmp_path / "record.html")
+    assert status == 2 and "until the reveal" in error
+    shop.reveal()
+    assert cli("workshop", shop.path, "--export", tmp_path / "record.html")[0] == 0
+    assert "Illustrative &lt;reason&gt;." in (tmp_path / "record.html").read_text(encoding="utf-8")

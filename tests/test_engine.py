@@ -109,6 +109,48 @@ def test_a_users_model_reaches_its_known_posterior(kind, taylor_ashe, tmp_path):
     assert "prior sd: 0.2" in repr(br.load(tmp_path / "own.nc").model)
 
 
+def line(data):
+    pm.Normal("y", pm.Normal("a", 0, 10) + pm.Normal("b", 0, 10) * data["x"], 0.1, observed=data["y"])
+
+
+def test_a_narrow_ridge_is_sampled_exactly_and_in_few_steps(taylor_ashe):
+    x = np.linspace(20, 21, 30)
+    y = 1 - 0.3 * x + np.random.default_rng(0).normal(0, 0.1, 30)
+    design = np.column_stack([np.ones(30), x])
+    covariance = np.linalg.inv(design.T @ design / 0.01 + np.eye(2) / 100)
+    sampled = sampling.sample(line, Inputs(taylor_ashe, observed={"x": x, "y": y}), seed=1, draws=4000)
+    draws = np.column_stack([sampled.values["a"], sampled.values["b"]]) - covariance @ design.T @ y / 0.01
+    standard = np.linalg.solve(np.linalg.cholesky(covariance), draws.T)
+    assert standard.mean(axis=1) == pytest.approx([0, 0], abs=4 / np.sqrt(2000))
+    assert np.cov(standard) == pytest.approx(np.eye(2), abs=4 * np.sqrt(2 / 1500))
+    assert sampled.stats["n_steps"].mean() < 6  # Along the model's own axes it takes over 50.
+
+
+def test_a_parameters_length_can_follow_a_value(taylor_ashe):
+    def graph(data):
+        pm.Normal("each", shape=data["count"])
+
+    for count in (5, 2):
+        sampled = sampling.sample(graph, Inputs(taylor_ashe, {"count": count}), seed=1, draws=40)
+        assert sampled.values["each"].shape == (40, count)
+
+
+def test_a_stray_random_number_is_refused():
+    with pm.Model() as model:
+        pm.Deterministic("noisy", pm.Normal("mean") + pm.Normal.dist())
+    with pytest.raises(ValueError, match="Draw it in predict"):
+        TracedModel(model)
+
+
+def test_a_natively_compiled_graph_takes_other_lengths(taylor_ashe):
+    def graph(data):
+        pm.Deterministic("each", pt.sinh(pm.Normal("mean") + data["x"]))
+
+    for count in (3, 0):
+        sampled = sampling.sample(graph, Inputs(taylor_ashe, observed={"x": np.ones(count)}), seed=1, draws=40)
+        assert sampled.values["each"].shape == (40, count)
+
+
 @dataclass(frozen=True, kw_only=True)
 class TwoPeaks(MeanCell):
     @staticmethod

@@ -5,11 +5,14 @@ import inspect
 import typer
 
 import bayesreserve as br
+from bayesreserve.bayesian import BayesianModel, Inputs, Prediction
 from bayesreserve.cli import app
+from bayesreserve.results import Diagnostics
 from bayesreserve.spec import MODELS
 from tests.helpers import FIXTURES
 
 PINNED = FIXTURES / "interface.txt"
+TIMELINE = ("origins", "ages", "shape", "past", "latest_age", "future")
 
 
 def arguments(name, function):
@@ -19,7 +22,7 @@ def arguments(name, function):
         where = f" at {place}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
         simple = isinstance(each.default, str | int | float | None)
         default = "" if each.default is each.empty else f" = {each.default!r}" if simple else " = ..."
-        if each.name != "self":
+        if each.name != "self" and not each.name.startswith("_"):
             yield f"{name}({each.name}{where}{default})"
 
 
@@ -38,6 +41,10 @@ def names(name, thing):
 
 def interface():
     lines = {*names("br", br), *(f"--model {name}" for name in MODELS)}
+    for kind in (BayesianModel, Inputs, Prediction, Diagnostics):
+        lines |= {*names(kind.__name__, kind)}
+    timeline = br.datasets.load("raa").timeline
+    lines |= {f"Timeline.{name}" for name in TIMELINE if hasattr(timeline, name)}
     for name, command in typer.main.get_command(app).commands.items():
         flags = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if flag[0] == "-")
         lines |= {f"bayesreserve {name} {flag}".strip() for flag in ("", *flags)}

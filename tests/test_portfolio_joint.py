@@ -140,7 +140,8 @@ def test_the_hierarchical_model_recovers_known_reserves(group):
     for name, truth in {"thick 0": 1500 * mean[future].sum(), "young": 300 * mean[5:][future[5:]].sum()}.items():
         expected = result[name].expected.sum(axis=1)
         assert np.quantile(expected, 0.005) < truth < np.quantile(expected, 0.995)
-        assert expected.std() < 0.35 * truth  # The interval is not so wide as to hold anything.
+        # The interval is not so wide as to hold anything. The surprises, which these data lack, add 0.25.
+        assert expected.std() < np.hypot(0.35, 0.25) * truth
     assert len(result["young"].cash_flows()) == 7
 
 

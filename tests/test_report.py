@@ -147,7 +147,7 @@ def test_other_results_have_reports(fitted, taylor_ashe, tmp_path, no_plots):
         (ladder.fit(taylor_ashe), {"rate": 0.03}, "This method gives no range."),
         (br.classical.Mack().fit(tiny), {}, "is 0.01868, undiscounted"),
         (ladder.fit(triangle([[1, 2], [3, 4]])), {}, "best estimate"),
-        (ladder.fit(taylor_ashe), {"previous": ladder.fit(taylor_ashe.up_to(8))}, "changed assumptions for 0;"),
+        (ladder.fit(taylor_ashe), {"previous": ladder.fit(taylor_ashe._up_to(8))}, "changed assumptions for 0;"),
     ):
         for suffix in ("html", "xlsx"):
             report(result, tmp_path / f"r.{suffix}", **options)

@@ -106,7 +106,7 @@ def test_it_never_exceeds_the_ultimate_sd(fitted):
 
 
 def test_all_emerges_if_all_is_paid_within_the_year(taylor_ashe):
-    short = quarterly(taylor_ashe.paid.up_to(4))
+    short = quarterly(taylor_ashe.paid._up_to(4))
     for model in (br.classical.Mack(), br.BornhuetterFerguson()):
         table = risk.one_year(model.fit(short, seed=1, progress=False)).summary()
         np.testing.assert_allclose(table["one_year_sd"], table["ultimate_sd"])

@@ -48,7 +48,7 @@ def test_restated_and_dropped_origins_are_shown_apart():
 
 
 def test_an_exclusion_stays_with_the_diagonal_that_it_meant(taylor_ashe):
-    previous = ChainLadder(exclude_diagonals=[-2]).fit(taylor_ashe.up_to(8))
+    previous = ChainLadder(exclude_diagonals=[-2]).fit(taylor_ashe._up_to(8))
     same = risk.roll_forward(previous, taylor_ashe, model=ChainLadder(exclude_diagonals=[-3]))
     assert not same.summary()["assumptions"].any()
     assert risk.roll_forward(previous, taylor_ashe).current.total == same.current.total
@@ -59,7 +59,7 @@ def test_from_a_saved_fit_with_judgements_by_origin(taylor_ashe, tmp_path):
     def certain(*amounts):
         return br.BornhuetterFerguson(ultimate=[br.about(amount, cv=1e-4) for amount in amounts])
 
-    old = certain(*[5e6] * 9).fit(taylor_ashe.up_to(8), seed=1, progress=False)
+    old = certain(*[5e6] * 9).fit(taylor_ashe._up_to(8), seed=1, progress=False)
     old.save(tmp_path / "last.nc")
     last = br.load(tmp_path / "last.nc")
     same = risk.roll_forward(last, taylor_ashe, model=certain(*[5e6] * 9, 6e6), progress=False)

@@ -119,7 +119,7 @@ def test_identical_open_origins_of_one_age_get_identical_mack_errors(taylor_ashe
     timeline = dataclasses.replace(old, origins=tuple(range(1, 12)), offsets=tuple(rows))
     summary = (
         br.classical.Mack()
-        .fit(br.Triangle.from_values(timeline, taylor_ashe.paid.totals[rows], cumulative=True))
+        .fit(br.Triangle._from_values(timeline, taylor_ashe.paid.totals[rows], cumulative=True))
         .summary()
     )
     assert summary.loc[8, "sd"] > 0

@@ -134,7 +134,7 @@ class BayesianModel(Method, ABC):
             del forecast
             forecast = self._attempt(inputs, seed, draws, progress, first)
         if prior:
-            forecast = replace(forecast, replicate=None)
+            forecast = replace(forecast, _replicate=None)
         checks, notes = forecast.diagnostics, list(forecast.notes)
         if checks.mc_error > _NOTABLE_MC_ERROR * abs(forecast.total.mean()):
             notes.append(f"The mean reserve has a Monte Carlo error of {checks.mc_error:,.0f}. Use more draws.")
@@ -154,7 +154,7 @@ class BayesianModel(Method, ABC):
         if payments.shape != (len(sampled.stats["lp"]), len(cells.age)):
             raise ValueError(f"predict must give a row for each draw and a column for each cell: {payments.shape}.")
         if not np.isfinite(payments).all():
-            raise inputs.claims.main.error(
+            raise inputs.claims.main._error(
                 f"{type(self).__name__} gives unbounded amounts on these data. Add judgement, or try another model."
             )
         values = {} if self._reports_own_parameters else dict(sampled.values)
@@ -176,5 +176,5 @@ class BayesianModel(Method, ABC):
             diagnostics=replace(checks, retried=after is not None),
             seed=seed,
             posterior=replace(sampled, values=values, dims={k: dims[k] for k in values}, coords=coords),
-            replicate=lambda: self.replicate({**values, **sampled.values}, inputs, np.random.default_rng([seed, 2])),
+            _replicate=lambda: self.replicate({**values, **sampled.values}, inputs, np.random.default_rng([seed, 2])),
         )

@@ -84,7 +84,7 @@ class BornhuetterFerguson(JudgedModel):
         odp, prior = fit_odp(triangle, excluded), self._judged_ultimates(claims, "gamma")
         dispersion = self.dispersion or max(odp.dispersion, 1e-9 * scale)
         if np.isnan(dispersion):
-            raise triangle.error("There are too few cells to estimate the dispersion. Give dispersion=.")
+            raise triangle._error("There are too few cells to estimate the dispersion. Give dispersion=.")
         if self.dispersion is None:
             notes.append(f"The dispersion, {figure(dispersion)}, is Pearson's estimate and is taken as known.")
         arrays = _link_arrays(triangle, odp, dispersion, notes)
@@ -208,7 +208,7 @@ def _link_arrays(triangle: Triangle, odp: OdpFit, dispersion: float, notes: list
     name = triangle.timeline.name_ages
     direction = np.sign(after - before) * ~np.isclose(after, before, rtol=1e-12, atol=0)
     if (wiped := (after <= 0) & (direction < 0)).any():
-        raise triangle.error(
+        raise triangle._error(
             f"Recoveries take the origins' total to zero or below at {name(wiped)}, so there is no pattern "
             "to apply. Exclude the cells at fault, or use the default model."
         )

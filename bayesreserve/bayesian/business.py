@@ -163,5 +163,5 @@ def amount_scale(claims: Claims) -> float:
     """Return a typical origin's size, by which amounts are divided so that units do not matter."""
     peaks = np.abs(np.nan_to_num(np.column_stack([claims.main.totals, claims.main.to_date]))).max(axis=1)
     if not peaks.any():
-        raise claims.main.error("Every amount is zero, so there is no development to learn from.")
+        raise claims.main._error("Every amount is zero, so there is no development to learn from.")
     return float(peaks[peaks > 0].mean())

@@ -77,7 +77,9 @@ class ChangingSettlement(TailModel):
         used = (totals > 0) & ~excluded
         for bare, name in ((~used.any(axis=1), timeline.name_origins), (~used.any(axis=0), timeline.name_ages)):
             if bare.any():
-                raise triangle.error(f"There is no positive cumulative amount for {name(bare)}. Use the default model.")
+                raise triangle._error(
+                    f"There is no positive cumulative amount for {name(bare)}. Use the default model."
+                )
         if (totals <= 0).any():
             notes.append(f"Cumulative amounts of zero or less are not fitted: {timeline.name_cells(totals <= 0)}.")
         if claims.premium is None:

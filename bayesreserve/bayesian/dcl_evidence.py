@@ -96,7 +96,7 @@ def weigh(claims: Claims, counts: Floats, index: Floats, excluded: Bools, notes:
         known &= payments > 0
     cells = Cells.where(known)
     if not (paid.increments[cells] > 0).any():
-        raise paid.error("No positive payment is left to fit, so the size of a claim is unknown.")
+        raise paid._error("No positive payment is left to fit, so the size of a claim is unknown.")
     scale = float(np.maximum(paid.increments[cells], 0).sum() / counts.sum())
     amounts = paid.increments[cells] / scale
 
@@ -114,7 +114,7 @@ def weigh(claims: Claims, counts: Floats, index: Floats, excluded: Bools, notes:
     weight = 1 / (size[cells.origin] * index[cells.age])
     rough = Rough.of(cells, amounts, design, weight, n_origins, _LEAST_DISPERSION)
     if np.isnan(rough.dispersion):
-        raise paid.error("There are too few cells with payments to tell how much they vary. Use classical-dcl.")
+        raise paid._error("There are too few cells with payments to tell how much they vary. Use classical-dcl.")
     weight = weight / rough.dispersion
     events = _without_net_recoveries(paid, cells, amounts * weight, notes)
     arrays: dict[str, Any] = {
@@ -178,7 +178,7 @@ def _payment_counts(triangle: Triangle, counts: Floats, notes: list[str]) -> Flo
     payments, more = whole_counts(triangle, "non-zero payments")
     excess = (np.cumsum(payments - counts, axis=1) > 1e-9) & triangle.timeline.past
     if excess.any():
-        raise triangle.error(
+        raise triangle._error(
             f"More payments are counted than claims reported, by {triangle.timeline.name_cells(excess)}. The "
             "model pays each claim once: count claims closed with payment, or leave out paid_counts."
         )

@@ -92,7 +92,7 @@ class LinkRatios(TailModel):
         used = links.before != 0
         count = used.sum(axis=0)
         if count.max(initial=0) < 2:
-            raise triangle.error("No age has two link ratios, so their variance is unknown. Use the chain ladder.")
+            raise triangle._error("No age has two link ratios, so their variance is unknown. Use the chain ladder.")
         said = per_label(self.factors or {}, timeline.ages[1:], "factors", "age")
         curves = [None if each is None else fit_curve(each, "lognormal", "factors") for each in said]
         is_judged = np.array([curve is not None for curve in curves])

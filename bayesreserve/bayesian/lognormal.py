@@ -92,18 +92,18 @@ class _Lognormal(JudgedModel):
         excluded, notes = self._excluded(triangle)
         known = ~np.isnan(triangle.increments) & ~excluded
         if not shifted and (negative := known & (triangle.increments < 0)).any():
-            raise triangle.error(
+            raise triangle._error(
                 f"A negative increment has no logarithm: {timeline.name_cells(negative)}. Use the "
                 "three-parameter model (ThreeParameterLognormal, --model lognormal3), or exclude those cells."
             )
         scale, zero = amount_scale(claims), known & (triangle.increments == 0) & (not shifted)
         if not (known & (triangle.increments != 0)).any():
-            raise triangle.error("No cell with an amount is left to fit. Exclude fewer.")
+            raise triangle._error("No cell with an amount is left to fit. Exclude fewer.")
         prior = self._judged_ultimates(claims, "lognormal")
         if (bare := ~(known & ~zero).any(axis=1) & ~prior.judged).any():
             if self.rows == "vague":
                 where = timeline.name_origins(bare)
-                raise triangle.error(f"There is no cell to fit for {where}. Give it a judgement, or pool the rows.")
+                raise triangle._error(f"There is no cell to fit for {where}. Give it a judgement, or pool the rows.")
             notes.append(f"With no cell to fit, {timeline.name_origins(bare)} is taken to be like the others.")
 
         setup = Setup(

@@ -38,7 +38,7 @@ def gap_table(
     curve = fit_curve(as_judgement(shift), "lognormal", "shift")
     ruled_out = float(curve.cdf(floor))
     if ruled_out > 0.999:
-        raise triangle.error(
+        raise triangle._error(
             f"The shift must exceed the largest recovery so far, {figure(floor)}, but is given as "
             f"{as_judgement(shift)}. Raise it, or exclude that cell."
         )

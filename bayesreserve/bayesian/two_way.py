@@ -37,7 +37,7 @@ def inputs(setup: Setup) -> Inputs:
     amounts, cells = triangle.increments / scale, Cells.where(used)
     arrays |= rough_fit(amounts, used, shifts, arrays["log_sigma"])
     if not arrays["sigma_precision"] and setup.sigma is None:
-        raise triangle.error("There are too few cells to learn their noise. Give a judgement on sigma.")
+        raise triangle._error("There are too few cells to learn their noise. Give a judgement on sigma.")
     exposure = setup.exposure(np.ones(len(used), dtype=bool))
     arrays["size"] = exposure * np.exp(np.log(arrays["rough_ultimate"] / exposure).mean())
     observed = {"paid": amounts[cells], "origin": cells.origin, "age": cells.age, "seen": np.ones(1)}

@@ -40,7 +40,9 @@ class Estimator(Method, ABC):
         notes = check_projectable(claims)
         estimate = self._estimate(claims)
         if not np.isfinite(estimate.payments).all():
-            raise claims.main.error(f"{type(self).__name__} gives unbounded amounts on these data. Try another method.")
+            raise claims.main._error(
+                f"{type(self).__name__} gives unbounded amounts on these data. Try another method."
+            )
         return replace(estimate, notes=tuple(dict.fromkeys([*notes, *estimate.notes])))
 
     @abstractmethod

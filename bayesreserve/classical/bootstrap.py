@@ -148,7 +148,7 @@ class Bootstrap(Family):
                 payments[batch, within:] = (self.tail - 1) * reached
         total = payments.sum(axis=1)
         if not np.isfinite(total).all():
-            raise claims.main.error("The bootstrap gives unbounded amounts on these data. Try another method.")
+            raise claims.main._error("The bootstrap gives unbounded amounts on these data. Try another method.")
         notes += [*model.notes, *self._findings(model, total, negatives)]
         checks = Diagnostics.of_independent(total)
         if not checks.ok:
@@ -163,7 +163,7 @@ class Bootstrap(Family):
             notes=tuple(dict.fromkeys([*notes, tail_note(timeline, self.tail)])),
             diagnostics=checks,
             seed=seed,
-            replicate=lambda: _replicates(model, seed, draws),
+            _replicate=lambda: _replicates(model, seed, draws),
         )
         return _Run(forecast, model, refitted, negatives)
 

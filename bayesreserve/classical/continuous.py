@@ -83,7 +83,7 @@ class ContinuousChainLadder(GivenTail, Estimator):
         smooth = local_linear(amounts, used, self.kernel, widths)[0]
         if (turned := (smooth < -1e-9 * np.abs(amounts).max()) & (amounts >= 0)).any():
             notes.append(f"Smoothing turns {turned.sum():,} cells negative; they are kept.")
-        smoothed = Triangle.from_values(
+        smoothed = Triangle._from_values(
             timeline, smooth, cumulative=False, source=f"{triangle.source} (smoothed)".strip()
         )
         product = Poisson(smoothed, timeline.past & ~used).fitted
@@ -97,7 +97,7 @@ class ContinuousChainLadder(GivenTail, Estimator):
 
     def _cross_validated(self, triangle: Triangle, amounts: Floats, used: Bools, claim: float) -> tuple[float, float]:
         if max(triangle.shape) > _MOST_PERIODS:
-            raise triangle.error(f"Cross-validation takes up to {_MOST_PERIODS} periods. Give bandwidths=.")
+            raise triangle._error(f"Cross-validation takes up to {_MOST_PERIODS} periods. Give bandwidths=.")
 
         def score(widths: tuple[float, float]) -> float:
             smooth, own_weight = local_linear(amounts, used, self.kernel, widths)

@@ -44,7 +44,7 @@ def known_totals(triangle: Triangle) -> Floats:
     timeline = triangle.timeline
     hidden = np.isnan(triangle.totals[np.arange(triangle.shape[0]), timeline.latest_age])
     if hidden.any():
-        raise triangle.error(
+        raise triangle._error(
             f"The increment at {timeline.name_cells(triangle.missing & hidden[:, None])} is missing, so the "
             "cumulative amount that this method projects is unknown. Enter it (0 if nothing moved), or give "
             "the triangle as cumulative."
@@ -60,7 +60,7 @@ def complete_factors(triangle: Triangle, links: Links, factors: Floats) -> tuple
     waiting = (timeline.latest_age[:, None] <= np.arange(len(factors))) & (triangle.to_date != 0)[:, None]
     infinite = undefined & (links.after.sum(axis=0) != 0) & waiting.any(axis=0)
     if infinite.any():
-        raise triangle.error(
+        raise triangle._error(
             f"The earlier origins total zero at {timeline.name_ages(np.append(infinite, False))} and then "
             "develop, so the factor is infinite. Use the default model, or exclude those links."
         )

@@ -73,7 +73,7 @@ class LossRatio(Development, Estimator):
         factors, tail, parameters, notes = self._select(triangle, allow_unbounded=True)
         growth = square(timeline, np.ones(len(factors)), factors)
         if (spent := growth[:, -1] <= 0).any():
-            raise triangle.error(
+            raise triangle._error(
                 f"The factors take {timeline.name_origins(spent)} to zero or below, so there is no share "
                 "developed. Select those factors with factors=, or exclude the links at fault."
             )
@@ -110,7 +110,7 @@ class LossRatio(Development, Estimator):
         name = "ultimate" if self.loss_ratio is None else "loss_ratio"
         expected = spread_numbers(getattr(self, name), timeline.origins, name, "origin")
         if np.isnan(expected).any():
-            raise claims.main.error(f"{name} leaves out {timeline.name_origins(np.isnan(expected))}. Give one each.")
+            raise claims.main._error(f"{name} leaves out {timeline.name_origins(np.isnan(expected))}. Give one each.")
         if name == "loss_ratio":
             expected = expected * written_premium(claims, name)
         if (far := (expected < to_date / 10) | (expected > 30 * np.abs(to_date).max())).any():

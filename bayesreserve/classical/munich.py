@@ -62,10 +62,10 @@ class Munich(GivenTail, Estimator):
     def _estimate(self, claims: Claims) -> Estimate:
         paid, incurred, timeline = claims.paid, claims.incurred, claims.timeline
         if paid is None or incurred is None:
-            raise claims.main.error("Munich needs paid and incurred. Give Claims(incurred=...) or --incurred.")
+            raise claims.main._error("Munich needs paid and incurred. Give Claims(incurred=...) or --incurred.")
         for name, triangle in (("paid", paid), ("incurred", incurred)):
             if (negative := known_totals(triangle) < 0).any():
-                raise triangle.error(
+                raise triangle._error(
                     f"Cumulative {name} is negative at {timeline.name_cells(negative)}, so the ratio of paid to "
                     "incurred has no meaning. Correct it, or use another method."
                 )
@@ -77,7 +77,7 @@ class Munich(GivenTail, Estimator):
             now = both[:, moving, j]
             both[:, moving, j + 1] = sides[0].step(j, now[0], now[1]), sides[1].step(j, now[1], now[0])
         if (negative := (both < 0).any(axis=(0, 2))).any():
-            raise paid.error(
+            raise paid._error(
                 f"The Munich correction takes {timeline.name_origins(negative)} below zero: the ratios of paid to "
                 "incurred vary too little at some age to scale it. Use the chain ladder."
             )

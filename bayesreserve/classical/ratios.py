@@ -60,7 +60,7 @@ class GrossingUp(GivenTail, Estimator):
             for j in np.flatnonzero(np.isnan(shares))[::-1]:
                 shares[j] = shares[j + 1]
             if shares[age] <= 0 and to_date[i]:
-                raise triangle.error(
+                raise triangle._error(
                     f"Earlier origins had reached no positive share at age {timeline.ages[age]}, so origin "
                     f"{timeline.origins[i]} cannot be grossed up. Use another average, or a loss-ratio method."
                 )
@@ -105,19 +105,19 @@ class AverageCost(Development, Estimator):
         triangle, timeline = claims.main, claims.timeline
         measure = "paid_counts" if claims.paid_counts is not None and claims.measure == "paid" else "counts"
         if measure not in claims.triangles or measure == claims.measure:
-            raise triangle.error("The average cost needs amounts and counts. Give Claims(counts=...) or --counts.")
+            raise triangle._error("The average cost needs amounts and counts. Give Claims(counts=...) or --counts.")
         counts = claims.triangles[measure]
         amounts, numbers = known_totals(triangle), known_totals(counts)
         uncounted = (numbers <= 0) & (np.nan_to_num(amounts) != 0)
         on_latest = np.arange(len(timeline.ages)) == timeline.latest_age[:, None]
         if (uncounted & on_latest).any():
             where = timeline.name_cells(uncounted & on_latest)
-            raise triangle.error(f"There is an amount but no claim at {where}. Correct the {measure}.")
+            raise triangle._error(f"There is an amount but no claim at {where}. Correct the {measure}.")
         notes = [f"The average cost is cumulative {claims.measure} over cumulative {measure}."]
         if uncounted.any():
             notes.append(f"With an amount but no claim, there is no average at {timeline.name_cells(uncounted)}.")
         average = np.where(numbers > 0, ratio(amounts, numbers), np.where(on_latest, 0.0, np.nan))
-        costs = Triangle.from_values(timeline, average, cumulative=True, source=triangle.source)
+        costs = Triangle._from_values(timeline, average, cumulative=True, source=triangle.source)
         cost = self._select(costs)
         count = replace(self, average=self.count_average, factors=None, tail=1.0)._select(counts)
         each, many = square(timeline, costs.to_date, cost.factors), square(timeline, counts.to_date, count.factors)

@@ -152,7 +152,7 @@ def _jointly(
         seen = np.flatnonzero(row)
         block = np.ix_(seen, seen)
         if seen.size and np.linalg.cond(correlation[block]) > 1e10:
-            raise triangle.error("Too few origins move to estimate how the ages covary. Use multivariate=False.")
+            raise triangle._error("Too few origins move to estimate how the ages covary. Use multivariate=False.")
         weights = np.linalg.inv(correlation[block])
         information[block] += weights * np.outer(row[seen], row[seen])
         score[seen] += row[seen] * (weights @ target[seen])

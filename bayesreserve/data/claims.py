@@ -78,16 +78,16 @@ class Claims:
         """The axes that the triangles share."""
         return self.main.timeline
 
-    def up_to(self, step: int) -> Claims:
+    def _up_to(self, step: int) -> Claims:
         """Return what was known at the end of an earlier calendar step."""
-        cut = {name: triangle.up_to(step) for name, triangle in self.triangles.items()}
+        cut = {name: triangle._up_to(step) for name, triangle in self.triangles.items()}
         rows = cut[self.measure].shape[0]
         return replace(self, premium=None if self.premium is None else np.asarray(self.premium)[:rows], **cut)
 
     def as_of(self, when: date | Label) -> Claims:
         """Return what was known at an earlier date or period; see `Triangle.as_of`."""
         with naming(self.main.source):
-            return self.up_to(step_at(self.timeline, when))
+            return self._up_to(step_at(self.timeline, when))
 
     def to_grain(self, origin: str, development: str | None = None, *, year_end: int | None = None) -> Claims:
         """Add up every triangle, and the premium, to longer periods; see `Triangle.to_grain`."""
@@ -129,7 +129,7 @@ def _check_alike(name: str, triangle: Triangle, main_name: str, main: Timeline) 
         ("valuation", [own.cut_short or own.latest], [main.cut_short or main.latest]),
     ):
         if mine != theirs:
-            raise triangle.error(
+            raise triangle._error(
                 f"The {name} and {main_name} triangles differ in their {what}: {listing(mine, 12)} against "
                 f"{listing(theirs, 12)}. Give both the same origins, ages and valuation."
             )

@@ -98,7 +98,7 @@ class Triangle:
             timeline, values, placed = lay_out(origins, columns, values, hints)
             notes += placed + settle_cumulative(timeline, values, cumulative, source)[1]
             timeline, ended = settle_valuation(timeline, values, cumulative, hints.valuation)
-            triangle = cls.from_values(timeline, values, cumulative=cumulative, source=source, notes=notes + ended)
+            triangle = cls._from_values(timeline, values, cumulative=cumulative, source=source, notes=notes + ended)
             grains = hints.coarser_than(timeline)
             return triangle.to_grain(*grains, year_end=hints.year_end) if grains else triangle
 
@@ -114,7 +114,7 @@ class Triangle:
             For one of many, select first, as in ``triangle.loc["Motor"]["paid"]``.
         """
         timeline, values, cumulative, notes = exchange.from_chainladder(triangle)
-        return cls.from_values(timeline, values, cumulative=cumulative, source="chainladder", notes=notes)
+        return cls._from_values(timeline, values, cumulative=cumulative, source="chainladder", notes=notes)
 
     def to_chainladder(self) -> Any:
         """Return a cumulative chainladder-python ``Triangle``. That package must be installed."""
@@ -122,7 +122,7 @@ class Triangle:
             return exchange.to_chainladder(self.timeline, self.totals)
 
     @classmethod
-    def from_values(
+    def _from_values(
         cls,
         timeline: Timeline,
         values: Floats,
@@ -170,11 +170,11 @@ class Triangle:
         """Return the amounts of each period, NaN where missing or future."""
         return self._frame(self.increments)
 
-    def up_to(self, step: int) -> Triangle:
+    def _up_to(self, step: int) -> Triangle:
         """Return what was known at the end of an earlier calendar step, less the origins and ages unseen."""
         old = self.timeline
         if not 0 <= step <= old.latest:
-            raise self.error("That valuation lies outside the triangle.")
+            raise self._error("That valuation lies outside the triangle.")
         rows, columns = sum(offset <= step for offset in old.offsets), min(step + 1, len(old.ages))
         timeline = replace(
             old,
@@ -202,7 +202,7 @@ class Triangle:
         [100.0]
         """
         with naming(self.source):
-            return self.up_to(step_at(self.timeline, when))
+            return self._up_to(step_at(self.timeline, when))
 
     def to_grain(self, origin: str, development: str | None = None, *, year_end: int | None = None) -> Triangle:
         """Add up to longer periods, by calendar period, so that each new diagonal is a true valuation.
@@ -229,7 +229,7 @@ class Triangle:
         totals, increments = plan.apply(self.totals, self.increments)
         return Triangle(plan.new, totals, increments, self.source, (*self.notes, *plan.notes))
 
-    def error(self, message: str) -> DataError:
+    def _error(self, message: str) -> DataError:
         """Make an error that names this triangle's source."""
         return DataError(f"{self.source}: {message}" if self.source else message)
 

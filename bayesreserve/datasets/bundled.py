@@ -91,7 +91,7 @@ def load(name: str, *, outcome: bool = False) -> Claims:
     if name == "motor_bi":
         note = "21 illegible cells of motor_bi were reconstructed; see `bayesreserve datasets`."
         claims = replace(claims, paid=replace(claims.main, notes=(note,)))
-    return claims if outcome else claims.up_to(claims.timeline.latest - entry.held_back)
+    return claims if outcome else claims._up_to(claims.timeline.latest - entry.held_back)
 
 
 def catalogue() -> pd.DataFrame:

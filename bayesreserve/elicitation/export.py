@@ -24,7 +24,7 @@ def export(shop: Workshop, path: Path) -> None:
     asked = [
         (question, shop.plot_answers(key), tables.answers(shop, key), tables.in_use(shop, key))
         for key, question in shop.questions.items()
-        if shop.answers(key) or question in shop._agreed()
+        if shop.answers(key) or question in shop._minutes.agreed()
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # The tables hold every name in full.

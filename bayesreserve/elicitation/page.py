@@ -128,7 +128,7 @@ class Page:
         self.step.value = step = JUDGE if locked else self.step.value
         self.body.children = [self.panels[step]]
         if step == JUDGE:
-            seen = shop.data.up_to(shop.data.timeline.latest - 1) if shop._truths and not shop.revealed else shop.data
+            seen = shop.data._up_to(shop.data.timeline.latest - 1) if shop._truths and not shop.revealed else shop.data
             evidence = f"<details><summary>Paid so far</summary>{seen.main._repr_html_()}</details>"
             html["ticks"].value = (_html(tables.progress(shop)) if shop.experts else "") + evidence
         elif step == RESERVE:
@@ -144,7 +144,7 @@ class Page:
             name: widgets.BoundedFloatText(round(100 * w, 1), min=0, max=100) for name, w in shop.weights.items()
         }
         self.weights.children = [widgets.HBox([box, widgets.HTML(escape(name))]) for name, box in self.given.items()]
-        if not shop.answers(key) and not shop._consensus(key):
+        if not shop.answers(key) and not shop._minutes.consensus(key):
             html["answers"].value, html["reasons"].value = paragraphs(["Nobody has answered this question."]), ""
             return
         html["answers"].value = picture(shop.plot_answers(key)) + paragraphs(tables.in_use(shop, key))

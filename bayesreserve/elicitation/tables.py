@@ -26,7 +26,7 @@ def headline(forecast: Forecast) -> str:
 
 def progress(shop: Workshop) -> pd.DataFrame:
     """Show who has answered what, but not how."""
-    ticks = {name: ["✓" * (key in shop._said(name)) for key in shop.questions] for name in shop.experts}
+    ticks = {name: ["✓" * (key in shop._minutes.said(name)) for key in shop.questions] for name in shop.experts}
     return pd.DataFrame(ticks, index=[question.subject for question in shop.questions.values()])
 
 
@@ -42,13 +42,15 @@ def in_use(shop: Workshop, key: str) -> list[str]:
     question = shop.questions[key]
     if question in shop._truths:
         return [f"The true answer is {figure(shop._truths[question])}."]
-    agreed = shop._agreed().get(question)
+    agreed = shop._minutes.agreed().get(question)
     return [] if agreed is None else read_back(agreed, question)
 
 
 def basis(shop: Workshop) -> list[str]:
     """Say which judgements a result rests on."""
-    return [f"Using for {question.subject}: {as_said(said, question)}." for question, said in shop._agreed().items()]
+    return [
+        f"Using for {question.subject}: {as_said(said, question)}." for question, said in shop._minutes.agreed().items()
+    ]
 
 
 def by_origin(forecast: Forecast) -> pd.DataFrame:

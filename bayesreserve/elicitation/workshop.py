@@ -13,11 +13,12 @@ from bayesreserve.data import Claims, DataError, Triangle, as_claims, listing
 from bayesreserve.elicitation import feedback, plots
 from bayesreserve.elicitation.answers import chips as chips_judgement
 from bayesreserve.elicitation.calibration import calibration_questions, earned_weights
+from bayesreserve.elicitation.minutes import Minutes
 from bayesreserve.elicitation.questions import Question, with_answers
 from bayesreserve.elicitation.questions import questions as model_questions
 from bayesreserve.method import from_plain, to_plain
 from bayesreserve.priors import Judgement, as_judgement, pool
-from bayesreserve.priors.plain import judgement_from_plain, judgement_to_plain
+from bayesreserve.priors.plain import judgement_to_plain
 from bayesreserve.results import Forecast
 from bayesreserve.results.simulation import check_run
 from bayesreserve.spec import MODELS, make_model, read_specification
@@ -136,7 +137,7 @@ class Workshop:
     @property
     def experts(self) -> list[str]:
         """The experts' names, in the order in which they joined."""
-        return list(dict.fromkeys(entry.who for entry in self.log if entry.who))
+        return self._minutes.experts
 
     @property
     def revealed(self) -> bool:
@@ -146,20 +147,12 @@ class Workshop:
     @property
     def weights(self) -> dict[str, float]:
         """Each expert's weight in the pool. One who joined after weights were given has their mean."""
-        chosen = next((entry.weights for entry in reversed(self.log) if entry.weights), "equal")
-        if chosen == "earned":
-            said = {name: self._said(name) for name in self.experts}
-            chosen = earned_weights(
-                {n: s for n, s in said.items() if all(q.key in s for q in self._truths)}, self._truths
-            )
-        given = {} if isinstance(chosen, str) else chosen
-        raw = {name: given.get(name, sum(given.values()) / len(given) if given else 1.0) for name in self.experts}
-        return {name: weight / sum(raw.values()) for name, weight in raw.items()}
+        return self._minutes.weights
 
     @property
     def model(self) -> Any:
         """The model with the agreed judgements: on each question the consensus, or else the pool."""
-        return with_answers(self._start, self.data, {q.key: said for q, said in self._agreed().items()})
+        return with_answers(self._start, self.data, {q.key: said for q, said in self._minutes.agreed().items()})
 
     def add_expert(self, name: str) -> None:
         """Add an expert by name or role."""
@@ -190,7 +183,7 @@ class Workshop:
         """Set the pool's weights: "equal", "earned" on the calibration questions, or a number by name."""
         self._open()
         if weights == "earned":
-            earned_weights({name: self._said(name) for name in self.experts}, self._truths)
+            earned_weights({name: self._minutes.said(name) for name in self.experts}, self._truths)
         elif isinstance(weights, Mapping):
             pool(dict.fromkeys(self.experts, 1.0), weights)
         elif weights != "equal":
@@ -208,7 +201,7 @@ class Workshop:
     def answers(self, question: str) -> dict[str, Judgement]:
         """Return each expert's latest answer to a question; only after the reveal."""
         self._open()
-        return self._answers(self._question(question).key)
+        return self._minutes.answers(self._question(question).key)
 
     def forecast(self) -> Forecast:
         """Fit the model with the agreed judgements; only after the reveal."""
@@ -217,17 +210,20 @@ class Workshop:
 
     def conflicts(self) -> list[str]:
         """Warn of each agreed judgement that the data contradict."""
-        return feedback.conflicts(self._agreed(), self.forecast(), self._fit(self._start))
+        return feedback.conflicts(self._minutes.agreed(), self.forecast(), self._fit(self._start))
 
     def views(self) -> dict[str, Forecast]:
         """Return the forecast under each expert, the pool, the consensus, no judgement, and the judgement alone."""
         self._open()
         asked = [key for key, question in self.questions.items() if question not in self._truths]
-        said = {f"Expert: {name}": {k: j for k, j in self._said(name).items() if k in asked} for name in self.experts}
+        said = {
+            f"Expert: {name}": {k: j for k, j in self._minutes.said(name).items() if k in asked}
+            for name in self.experts
+        }
         said = {name: answers for name, answers in said.items() if answers}
-        said["The pool"] = {key: pooled for key in asked if (pooled := self._pooled(key))}
+        said["The pool"] = {key: pooled for key in asked if (pooled := self._minutes.pooled(key))}
         fits = {name: self._fit(with_answers(self._start, self.data, answers)) for name, answers in said.items()}
-        if any(self._consensus(key) for key in asked):
+        if any(self._minutes.consensus(key) for key in asked):
             fits["The consensus"] = self.forecast()
         prior = self.model.prior_predictive(self.data, seed=self.seed, draws=self.draws, progress=False)
         return fits | {"No judgement": self._fit(self._start), "The priors alone": prior}
@@ -239,7 +235,10 @@ class Workshop:
     def plot_answers(self, question: str) -> Figure:
         """Plot the experts' answers to a question, with the judgement that is in use."""
         curves = {f"{name} ({self.weights[name]:.0%})": said for name, said in self.answers(question).items()}
-        consensus, pooled = self._consensus(question), self._pooled(question) if len(curves) > 1 else None
+        consensus, pooled = (
+            self._minutes.consensus(question),
+            self._minutes.pooled(question) if len(curves) > 1 else None,
+        )
         used = {"Consensus": consensus} if consensus else {"Pool": pooled} if pooled else {}
         if not curves and not used:
             raise DataError("Nobody has answered this question.")
@@ -252,7 +251,7 @@ class Workshop:
     def plot_tornado(self) -> Figure:
         """Plot how far each agreed judgement can move the mean reserve."""
         centre = float(self.forecast().total.mean())
-        table = feedback.tornado(self.data, self._start, self._agreed(), seed=self.seed, draws=self.draws)
+        table = feedback.tornado(self.data, self._start, self._minutes.agreed(), seed=self.seed, draws=self.draws)
         return plots.tornado(table, self.questions, centre)
 
     def export(self, path: str | Path) -> None:
@@ -288,29 +287,9 @@ class Workshop:
         plain = self._checked(key, judgement)
         self._append(kind="judgement", who=self._name(expert), question=key, judgement=plain, chips=chips, why=why)
 
-    def _said(self, expert: str) -> dict[str, Judgement]:
-        mine = [entry for entry in self.log if entry.kind == "judgement" and entry.who == expert]
-        return {str(entry.question): judgement_from_plain(entry.judgement) for entry in mine}
-
-    def _answers(self, key: str) -> dict[str, Judgement]:
-        return {name: said[key] for name in self.experts if key in (said := self._said(name))}
-
-    def _pooled(self, key: str) -> Judgement | None:
-        weights = self.weights
-        answers = {name: said for name, said in self._answers(key).items() if weights[name] > 0}
-        return (
-            pool(answers, [weights[name] for name in answers])
-            if len(answers) > 1
-            else next(iter(answers.values()), None)
-        )
-
-    def _consensus(self, key: str) -> Judgement | None:
-        last = next((e for e in reversed(self.log) if e.kind == "consensus" and e.question == key), None)
-        return judgement_from_plain(last.judgement) if last and last.judgement else None
-
-    def _agreed(self) -> dict[Question, Judgement]:
-        each = {q: self._consensus(k) or self._pooled(k) for k, q in self.questions.items() if q not in self._truths}
-        return {question: said for question, said in each.items() if said is not None}
+    @property
+    def _minutes(self) -> Minutes:
+        return Minutes(self._record.log, self.questions, self._truths)
 
     def _fit(self, model: Any) -> Forecast:
         if model not in self._fits:
@@ -366,4 +345,4 @@ class Workshop:
         display(Page(self).widget)
 
 
-MISSING_EXTRA = "The workshop's page needs an extra: pip install ipywidgets voila ipykernel"
+MISSING_EXTRA = "The workshop's page needs an extra: pip install 'bayesreserve[workshop]'"

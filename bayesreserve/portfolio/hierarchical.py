@@ -10,6 +10,7 @@ import numpy as np
 
 from bayesreserve import sampling
 from bayesreserve.bayesian.blocks import guided_normal
+from bayesreserve.bayesian.dynamic_inputs import SURPRISE_JUMP, SURPRISE_OWN, SURPRISE_SHARED, Features
 from bayesreserve.classical.base import tail_note
 from bayesreserve.classical.odp import odp_noise
 from bayesreserve.data import Cells, Claims, DataError, Floats, Timeline
@@ -32,6 +33,8 @@ class Hierarchical(JointModel):
         log share[s, j] − log share[s, j − 1] ~ Normal(common step[j], spread[j])
         log calendar[s, ·] is a random walk, whose shocks have correlation ρ between segments
         level[s, i] ~ Gamma, about premium times a loss ratio that drifts from origin to origin
+
+    What remains to be paid is open to the default model's surprises, which share the correlation ρ.
 
     A thin segment follows the common pattern, and a thick one its own. One with fewer ages than the others is
     projected to their last. Give it segments of a kind, such as one line's regions or companies.
@@ -56,6 +59,7 @@ class Hierarchical(JointModel):
             "pattern": "each step from age to age differs between segments by about 30% (learned)",
             "calendar": "payments drift by about 5% a year, in step between segments by 0.08 to 0.92 (both learned)",
             "origins": "levels drift by about 10% a year and vary by 10% more; 15% without premium (learned)",
+            **Features(surprises=True).describe(),
             **super().describe(),
         }
 
@@ -138,9 +142,9 @@ class Hierarchical(JointModel):
         draws, timeline = sampled.values, book.claims.timeline
         (n_origins, n_ages), own_ages = book.known.shape, len(timeline.ages)
         share, past, rho = draws["share"][:, k], draws["calendar_effect"][:, k], draws["calendar_correlation"][:, None]
-        shared = shared[:, past.shape[1] :]
+        shared = shared[:, past.shape[1] - 1 :]  # The first is for the surprise, and the rest for future periods.
         shocks = np.sqrt(rho) * shared + np.sqrt(1 - rho) * rng.standard_normal(shared.shape)
-        walk = np.cumsum(draws["calendar_sd"][:, None] * shocks, axis=1)
+        walk = np.cumsum(draws["calendar_sd"][:, None] * shocks[:, 1:], axis=1)
         effect = np.hstack([past, past[:, -1:] * np.exp(np.clip(walk, -3, 3))])
 
         def unit(cells: Cells) -> Floats:
@@ -151,6 +155,7 @@ class Hierarchical(JointModel):
         seen = mean * grouped(unit(fitted), fitted.origin, n_origins)
         level = book.dispersion * mean * rng.standard_gamma(shape + book.events.sum(axis=1)) / (shape + seen)
         expected, past_mean = level[:, cells.origin] * unit(cells), level[:, fitted.origin] * unit(fitted)
+        expected *= _surprises(timeline, shocks[:, :1], rng)[:, cells.origin]
         payments = odp_noise(expected, book.dispersion, rng)
         if self.tail != 1:
             to_date = book.claims.main.to_date
@@ -160,8 +165,10 @@ class Hierarchical(JointModel):
             )
             cells = Cells(np.append(cells.origin, range(n_origins)), np.append(cells.age, [n_ages] * n_origins))
 
+        priced = np.minimum(book.period, past.shape[1] - 1)  # Future cells are expected at the latest prices.
+        prices = np.column_stack([(share[:, :n_ages] * past[:, row]).sum(axis=1) for row in priced])
         parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
-            "expected_ultimate": (("origin",), level * self.tail),
+            "expected_ultimate": (("origin",), level * prices * self.tail),
             "credibility": (("origin",), seen / (shape + seen)),
             "developed": (("age",), np.cumsum(share, axis=1)[:, :own_ages] / self.tail),
             "calendar_effect": (("period",), (past / past[:, -1:])[:, -timeline.latest - 1 :]),
@@ -189,10 +196,17 @@ class Hierarchical(JointModel):
             diagnostics=replace(checks, retried=strict),
             seed=seed,
             posterior=replace(sampled, values=values, dims=dims, coords=coords),
-            replicate=lambda: Replicates(
+            _replicate=lambda: Replicates(
                 fitted, odp_noise(past_mean, book.dispersion, np.random.default_rng([seed, 2, k]))
             ),
         )
+
+
+def _surprises(timeline: Timeline, shock: Floats, rng: np.random.Generator) -> Floats:
+    """Draw each origin's factor, of mean 1, on all that remains; origins of one year share theirs."""
+    year = np.floor(np.array(timeline.offsets) * timeline.development_grain.years + 1e-9).astype(np.int64)
+    own, for_all = rng.standard_normal((len(shock), year.max() + 1))[:, year], np.hypot(SURPRISE_SHARED, SURPRISE_JUMP)
+    return np.asarray(np.exp(for_all * shock + SURPRISE_OWN * own - (for_all**2 + SURPRISE_OWN**2) / 2))
 
 
 def _walk(steps: Any) -> Any:

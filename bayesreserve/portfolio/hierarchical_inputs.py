@@ -51,7 +51,9 @@ class Book:
 def exposure_of(claims: Claims) -> Floats:
     """Return the premium, or ones; refuse a segment that has no size to go by."""
     if _netted(claims.main.increments).sum() <= 0:
-        raise claims.main.error("Nothing stands to date, so this segment has no size. Fit it separately, by judgement.")
+        raise claims.main._error(
+            "Nothing stands to date, so this segment has no size. Fit it separately, by judgement."
+        )
     if claims.premium is None:
         return np.ones(len(claims.timeline.origins))
     return written_premium(claims, "The hierarchical model, if given premium,")
@@ -64,7 +66,7 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
     n_ages, n_origins = len(widest.timeline.ages), max(len(claims.timeline.origins) for claims in every)
     latest, period = max(claims.timeline.latest for claims in every), widest.timeline.development_grain.years
     if n_ages < 2:
-        raise widest.main.error("No segment has two ages, so there is no pattern to learn.")
+        raise widest.main._error("No segment has two ages, so there is no pattern to learn.")
     amounts = [
         np.pad(c.main.increments, ((0, 0), (0, n_ages - c.main.shape[1])), constant_values=np.nan) for c in every
     ]

@@ -49,22 +49,30 @@ def on_processes(jobs: Sequence[Job], count: int) -> Stream:
     """Run the jobs on so many local processes. A job whose worker dies is tried once more."""
     waiting, retried = deque(jobs), set[Job]()
     running: dict[Any, tuple[Any, Job]] = {}
+
+    def fill() -> None:
+        while waiting and len(running) < count:
+            job = waiting.popleft()
+            pool, future = _submit(job)
+            running[future] = pool, job
+
     try:
-        while waiting or running:
-            while waiting and len(running) < count:
-                job = waiting.popleft()
-                pool, future = _submit(job)
-                running[future] = pool, job
+        fill()
+        while running:
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
             (pool, job), error = running.pop(future), future.exception()
-            if not isinstance(error, BrokenExecutor):
-                _spare.append(pool)
-                yield job, job.failed(error) if error else _swap_model(future.result(), None, job.model)
-            elif job in retried:
-                yield job, job.failed(_DIED)
-            else:
+            died = isinstance(error, BrokenExecutor)
+            again = died and job not in retried
+            if again:
                 retried.add(job)
                 waiting.appendleft(job)
+            elif not died:
+                _spare.append(pool)
+            fill()  # First, so that no worker idles while the caller saves this result.
+            if error is None:
+                yield job, _swap_model(future.result(), None, job.model)
+            elif not again:
+                yield job, job.failed(_DIED if died else error)
     finally:
         for pool, _ in running.values():
             pool.shutdown(kill_workers=True)

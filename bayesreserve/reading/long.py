@@ -93,10 +93,10 @@ class Long:
             values, cumulative = tally(timeline, cells, amounts[rows]), self.cumulative[measure]
             if cumulative:
                 values[absent & ~empty[:, None]] = np.nan
-            triangles[measure] = Triangle.from_values(
+            triangles[measure] = Triangle._from_values(
                 timeline, values, cumulative=cumulative, source=self.source, notes=notes
             )
-        return Claims(premium=premium, **triangles).up_to(timeline.latest)
+        return Claims(premium=premium, **triangles)._up_to(timeline.latest)
 
     def _mark_bad_labels(self, role: str, codes: Ints, labels: list[str], day_first: bool) -> None:
         counts = np.bincount(codes)

@@ -36,7 +36,7 @@ class Reading(NamedTuple):
             return held[measure]
         main = self.claims.main
         if measure is not None and len(held) > 1:
-            raise main.error(f"It holds {listing(held)}, but no {measure}. Name the column, with --column.")
+            raise main._error(f"It holds {listing(held)}, but no {measure}. Name the column, with --column.")
         if measure is None or (self.shape == "wide" and "paid" in held):
             return main
         return replace(

@@ -73,7 +73,7 @@ class Transactions:
         if not values:
             raise DataError("No column holds the amounts paid. Name it, with --column paid=NAME.")
         triangles = {
-            measure: Triangle.from_values(timeline, each, cumulative=False, source=self.source, notes=notes)
+            measure: Triangle._from_values(timeline, each, cumulative=False, source=self.source, notes=notes)
             for measure, each in values.items()
         }
         return Claims(premium=None, **triangles)

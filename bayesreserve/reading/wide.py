@@ -49,8 +49,8 @@ def read_block(block: Block, options: Options, source: str) -> tuple[Triangle, d
     unborn = timeline.latest_age < 0
     if unborn.any():
         notes.append(f"There is no cell yet for {timeline.name_origins(unborn)}, so it is left out.")
-    triangle = Triangle.from_values(timeline, values, cumulative=cumulative, source=source, notes=notes)
-    triangle = triangle.up_to(timeline.latest)
+    triangle = Triangle._from_values(timeline, values, cumulative=cumulative, source=source, notes=notes)
+    triangle = triangle._up_to(timeline.latest)
     if by_origin is not None and (lacking := [each for each in triangle.origins if np.isnan(by_origin[each])]):
         note = f"The premium is not used, since origin {listing(lacking)} has none."
         return replace(triangle, notes=(*triangle.notes, note)), None

@@ -29,10 +29,10 @@ def render(template: str, *, package: str | None = None, **values: Any) -> str:
     template
         A file in this package's ``templates`` folder, or in that of ``package``.
     values
-        The template's variables. The base takes ``title``, and optionally ``subtitle`` and ``alerts``, a list
-        of warnings that head the page. Templates can call `table` and `figure`.
+        The template's variables. The base takes ``title``, and optionally ``subtitle``, ``alerts`` (warnings
+        that head the page) and ``cards`` (pairs of words and a figure). Templates can call `table` and `figure`.
     """
-    return _environment(package).get_template(template).render({"subtitle": "", "alerts": (), **values})
+    return _environment(package).get_template(template).render({"subtitle": "", "alerts": (), "cards": (), **values})
 
 
 def write_page(path: str | Path, template: str, *, package: str | None = None, **values: Any) -> None:

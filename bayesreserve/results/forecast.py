@@ -45,7 +45,7 @@ class Forecast(Result):
     expected: Floats | None = None
     posterior: Posterior = field(default_factory=lambda: Posterior({}))
     versions: Mapping[str, str] = field(default_factory=storage.library_versions)
-    replicate: Callable[[], Replicates | None] | None = None
+    _replicate: Callable[[], Replicates | None] | None = None
 
     @property
     def converged(self) -> bool:
@@ -60,7 +60,7 @@ class Forecast(Result):
     @cached_property
     def replicates(self) -> Replicates | None:
         """Simulated values of the fitted cells, where the method has them; made on first use."""
-        return self.replicate() if self.replicate else None
+        return self._replicate() if self._replicate else None
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -177,7 +177,7 @@ class Forecast(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "idata"}
-        return state | {"replicates": self.replicates, "replicate": None}
+        return state | {"replicates": self.replicates, "_replicate": None}
 
 
 def _probability(prob: float | Sequence[float]) -> Floats:

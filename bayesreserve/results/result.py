@@ -82,10 +82,10 @@ class Result(ABC):
 
     def by_period(self) -> Floats:
         """Sum the amounts of each future calendar period, along the last axis."""
-        ahead = self.periods_ahead()
+        ahead = self._periods_ahead()
         return grouped(self.payments, ahead, int(ahead.max(initial=-1)) + 1)
 
-    def periods_ahead(self) -> Ints:
+    def _periods_ahead(self) -> Ints:
         """Give each cell's period: 0 for the next, which also takes a tail that is already due."""
         timeline = self.data.timeline
         return np.maximum(timeline.steps_of(self.cells) - timeline.latest - 1, 0)

@@ -20,7 +20,7 @@ def check_run(claims: Claims, seed: int | None, draws: int) -> int:
     timeline = claims.timeline
     cells = int((~timeline.past).sum()) + len(timeline.origins)
     if cells * draws > MAX_VALUES:
-        raise claims.main.error(
+        raise claims.main._error(
             f"{draws:,} draws of {cells:,} future cells would not fit in memory. "
             f"Use at most {MAX_VALUES // cells:,} draws, or a coarser grain."
         )

@@ -173,5 +173,5 @@ def _fields(tree: xr.DataTree, restore: Callable[[dict[str, Any], dict[str, str]
         "seed": record["seed"],
         "posterior": Posterior(parameters, dims, record["coords"], draws("sample_stats"), chains),
         "versions": record["versions"],
-        "replicate": lambda: replicates,
+        "_replicate": lambda: replicates,
     }

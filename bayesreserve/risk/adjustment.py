@@ -168,7 +168,7 @@ def _tail_mean(result: Result, level: float) -> float:
 def _capital_years(present: Result, curve: YieldCurve) -> float:
     """Sum the present value of each year's capital, as a multiple of today's. Recoveries count by their size."""
     sizes = np.abs(np.atleast_2d(present.payments).mean(axis=0))
-    by_year = np.bincount(present.periods_ahead() // periods_in_year(present), sizes, minlength=1).astype(float)
+    by_year = np.bincount(present._periods_ahead() // periods_in_year(present), sizes, minlength=1).astype(float)
     factors = curve.factors(np.arange(len(by_year) + 1.0))
     outstanding = np.cumsum(by_year[::-1])[::-1] / factors[:-1]
     return float(ratio(outstanding, outstanding[:1], 1.0) @ factors[1:])

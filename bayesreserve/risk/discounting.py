@@ -79,7 +79,7 @@ def discount(result: R, rate: Rate, *, timing: Timing = "middle") -> R:
         return result
     if is_discounted(result):
         raise DataError("This result is already discounted. Start from the fit itself.")
-    years = (result.periods_ahead() + _TIMINGS[timing]) * grain.years
+    years = (result._periods_ahead() + _TIMINGS[timing]) * grain.years
     factors = curve.factors(years)
     payments = result.payments * factors
     notes = [f"{DISCOUNTED}{curve}, with payments at the {timing} of each {grain}."]

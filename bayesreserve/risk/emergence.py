@@ -121,7 +121,7 @@ def one_year(result: Result, prob: float = 0.995) -> OneYear:
 def _regressed(forecast: Forecast) -> tuple[Floats, list[str]]:
     """Return draws of the year's loss, by origin and then in total."""
     timeline, size = forecast.data.timeline, len(forecast.payments)
-    soon = forecast.periods_ahead() < periods_in_year(forecast)
+    soon = forecast._periods_ahead() < periods_in_year(forecast)
     seen = grouped(forecast.payments[:, soon], forecast.cells.origin[soon], len(timeline.origins))
     seen = seen[:, np.ptp(seen, axis=0) > 1e-12 * np.abs(seen).max(axis=0)]
     if size < _FEWEST * seen.shape[1]:

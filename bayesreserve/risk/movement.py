@@ -63,7 +63,7 @@ def roll_forward(
     --------
     >>> import bayesreserve as br
     >>> data = br.datasets.load("raa")
-    >>> last_year = br.classical.ChainLadder().fit(data.up_to(data.timeline.latest - 1))
+    >>> last_year = br.classical.ChainLadder().fit(data._up_to(data.timeline.latest - 1))
     >>> roll_forward(last_year, data).summary().columns.tolist()
     ['opening', 'experience', 'assumptions', 'new_origins', 'closing']
     """
@@ -129,15 +129,15 @@ def _align(before: Claims, after: Claims) -> tuple[Ints, Ints, int]:
         ("ages", listing(then.ages, 1000), listing(now.ages[: len(then.ages)], 1000)),
     ):
         if was != has:
-            raise after.main.error(f"The new data differ from the previous fit's in their {what}: {has}, not {was}.")
+            raise after.main._error(f"The new data differ from the previous fit's in their {what}: {has}, not {was}.")
     rows = {str(label): row for row, label in enumerate(now.origins)}
     pairs = [(row, rows[str(label)]) for row, label in enumerate(then.origins) if str(label) in rows]
     if not pairs:
-        raise after.main.error("The new data share no origin with the previous fit. Label the origins alike.")
+        raise after.main._error("The new data share no origin with the previous fit. Label the origins alike.")
     old, new = np.array(pairs, dtype=np.int64).T
     passed = _periods_old(now)[new] - _periods_old(then)[old]
     if passed.min() < 0 or np.ptp(passed):
-        raise after.main.error(
+        raise after.main._error(
             "The new data must be valued after the previous fit's, by the same time for all origins."
         )
     return old, new, int(passed[0])
@@ -163,7 +163,7 @@ def _outcomes(
     if np.isnan(actual).any():
         notes.append("Where a new amount is missing, there is no actual to set against the forecast.")
 
-    due = (previous.periods_ahead() < elapsed) & (previous.cells.age < len(now.ages))
+    due = (previous._periods_ahead() < elapsed) & (previous.cells.age < len(now.ages))
     forecast = with_total(grouped(previous.payments[..., due], previous.cells.origin[due], len(then.origins))[..., old])
     mean, _, (low, high) = figures(forecast, np.array([0.05, 0.95]))
     percentile = np.full(len(mean), np.nan)

@@ -17,7 +17,7 @@ def embed(claims: Claims) -> dict[str, Any]:
         timeline = triangle.timeline
         forms = {"cumulative": triangle.totals, "incremental": triangle.increments}
         enough = [
-            f for f, v in forms.items() if Triangle.from_values(timeline, v, cumulative=f == "cumulative") == triangle
+            f for f, v in forms.items() if Triangle._from_values(timeline, v, cumulative=f == "cumulative") == triangle
         ]
         rows = {
             f: [_line(v[past]) for v, past in zip(forms[f], timeline.past, strict=True)] for f in enough[:1] or forms
@@ -48,4 +48,4 @@ def _triangle(table: Mapping[str, Any]) -> Triangle:
     if len(forms) == 2:
         return Triangle(timeline, forms["cumulative"], forms["incremental"], source, notes)
     ((form, values),) = forms.items()
-    return Triangle.from_values(timeline, values, cumulative=form == "cumulative", source=source, notes=notes)
+    return Triangle._from_values(timeline, values, cumulative=form == "cumulative", source=source, notes=notes)

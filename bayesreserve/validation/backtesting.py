@@ -182,12 +182,12 @@ def backtest(
     if outcome is None:
         held = Holdout.latest(claims, 1 if holdout is None else holdout)
         valuations = range(held.seen.timeline.latest, claims.timeline.latest + 1)
-        later = [claims.up_to(step) for step in valuations]
+        later = [claims._up_to(step) for step in valuations]
     else:
         full = as_claims(outcome)
         held = Holdout.of(claims, full.main)
         full = replace(full, premium=claims.premium) if full.premium is None and _same_rows(full, claims) else full
-        later = [claims, *(full.up_to(step) for step in range(claims.timeline.latest + 1, full.timeline.latest + 1))]
+        later = [claims, *(full._up_to(step) for step in range(claims.timeline.latest + 1, full.timeline.latest + 1))]
     run = {"seed": check_run(held.seen, seed, draws), "draws": draws, "progress": progress}
     then = held.seen.timeline
     notes = [f"Fitted to the data up to {then.period_label(then.latest)}, and scored on {held.mask.sum()} later cells."]

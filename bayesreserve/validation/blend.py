@@ -89,7 +89,7 @@ class Blend(Method):
         count, notes = len(self.models), [f"The weights are stacked on the latest {self.holdout} diagonals."]
         miss, apart = np.zeros(count), np.zeros((count, count))
         for back in range(self.holdout):
-            held = Holdout.latest(claims.up_to(claims.timeline.latest - back), 1)
+            held = Holdout.latest(claims._up_to(claims.timeline.latest - back), 1)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
                 fits = [_forecast(rewind(m, claims.timeline, held.seen), held.seen, run) for m in self.models]

@@ -32,13 +32,11 @@ class Comparison:
         Each fit, by its label.
     refused
         The reason of each model that could not take the data.
-    remarks
-        What bears on the comparison itself.
     """
 
     results: Mapping[str, Result]
     refused: Mapping[str, str]
-    remarks: tuple[str, ...] = ()
+    _remarks: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -53,7 +51,7 @@ class Comparison:
             for note in result.notes:
                 made.setdefault(note, []).append(label)
         each = (note if len(by) == len(self.results) > 1 else f"{', '.join(by)}: {note}" for note, by in made.items())
-        return (*(f"{label} is left out: {why}" for label, why in self.refused.items()), *self.remarks, *each)
+        return (*(f"{label} is left out: {why}" for label, why in self.refused.items()), *self._remarks, *each)
 
     def summary(self, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
         """Tabulate each fit's total: latest, ultimate, reserve, sd, cv and percentiles."""

@@ -22,7 +22,7 @@ class Holdout:
     def of(cls, seen: Claims, later: Triangle) -> Holdout:
         """Hold out the cells of ``later`` that are future in ``seen``; other origins and ages cannot be forecast."""
         if later.timeline.cut_short:
-            raise later.error(
+            raise later._error(
                 f"The latest diagonal is a part period, valued at {later.timeline.cut_short}, so it cannot be scored. "
                 "Use the triangle at the last full period."
             )
@@ -31,10 +31,12 @@ class Holdout:
         same_axes = later.origins[:rows] == seen.timeline.origins and increments.shape == (rows, columns)
         past = seen.timeline.past
         if not same_axes or not np.allclose(increments[past], seen.main.increments[past], equal_nan=True):
-            raise later.error("The outcome must repeat the data's origins, ages and past amounts, and go on from them.")
+            raise later._error(
+                "The outcome must repeat the data's origins, ages and past amounts, and go on from them."
+            )
         mask = ~past & ~np.isnan(increments)
         if not mask.any():
-            raise later.error("No held-out cell lies within the origins and ages that are left. Hold out fewer.")
+            raise later._error("No held-out cell lies within the origins and ages that are left. Hold out fewer.")
         return cls(seen, mask, increments[mask])
 
     @classmethod
@@ -42,8 +44,10 @@ class Holdout:
         """Hold out the latest diagonals."""
         most = claims.timeline.latest - 1
         if isinstance(diagonals, bool) or not isinstance(diagonals, int) or not 1 <= diagonals <= most:
-            raise claims.main.error(f"holdout must be a whole number of diagonals from 1 to {most}, not {diagonals!r}.")
-        return cls.of(claims.up_to(claims.timeline.latest - diagonals), claims.main)
+            raise claims.main._error(
+                f"holdout must be a whole number of diagonals from 1 to {most}, not {diagonals!r}."
+            )
+        return cls.of(claims._up_to(claims.timeline.latest - diagonals), claims.main)
 
     @property
     def cells(self) -> Cells:

@@ -21,14 +21,14 @@ class Ladder:
     latest_age: Ints
 
     @classmethod
-    def of(cls, triangle: Triangle, periods: int | None = None) -> tuple[Ladder, list[str]]:
+    def of(cls, triangle: Triangle, latest: int | None = None) -> tuple[Ladder, list[str]]:
         """Fit a triangle, by the links into its latest calendar periods or into all."""
         timeline = triangle.timeline
-        links = Links.of(known_totals(triangle), timeline.steps <= timeline.latest - periods if periods else None)
+        links = Links.of(known_totals(triangle), timeline.steps <= timeline.latest - latest if latest else None)
         factors, notes = complete_factors(triangle, links, links.volume_factors())
         if (factors == 0).any():
             where = timeline.name_ages(np.insert(factors == 0, 0, False))
-            raise triangle.error(f"The origins' total falls to zero at {where}, so there is no pattern to apply.")
+            raise triangle._error(f"The origins' total falls to zero at {where}, so there is no pattern to apply.")
         return cls._by(factors, triangle.to_date, links.used, timeline.latest_age), notes
 
     @classmethod

@@ -17,10 +17,10 @@ def checked_counts(claims: Claims) -> tuple[Floats, list[str]]:
     counts, notes = whole_counts(needed(claims, "counts", "The double chain ladder"), "reported claims")
     timeline = claims.timeline
     if not counts.any():
-        raise paid.error("No claim has been reported, so there is nothing to project.")
+        raise paid._error("No claim has been reported, so there is nothing to project.")
     early = (np.cumsum(counts, axis=1) == 0) & (np.nan_to_num(paid.increments) != 0)
     if early.any():
-        raise paid.error(
+        raise paid._error(
             f"There is a payment before any claim is reported, at {timeline.name_cells(early)}. Check that "
             "both triangles cover the same business, or move the payment to the period of the first report."
         )
@@ -33,7 +33,7 @@ def needed(claims: Claims, measure: str, purpose: str) -> Triangle:
     """Return one of the triangles, or say how to supply it."""
     if measure not in claims.triangles:
         flag = "" if measure == "paid" else f" or --{measure.replace('_', '-')}"
-        raise claims.main.error(f"{purpose} needs a triangle of {measure}. Give Claims({measure}=...){flag}.")
+        raise claims.main._error(f"{purpose} needs a triangle of {measure}. Give Claims({measure}=...){flag}.")
     return claims.triangles[measure]
 
 
@@ -41,12 +41,12 @@ def whole_counts(triangle: Triangle, noun: str) -> tuple[Floats, list[str]]:
     """Return a triangle of counts with zeros in the future, refusing gaps and negative cells."""
     timeline, counts = triangle.timeline, np.nan_to_num(triangle.increments)
     if triangle.missing.any():
-        raise triangle.error(
+        raise triangle._error(
             f"The number of {noun} is missing at {timeline.name_cells(triangle.missing)}, and later cells "
             "depend on it. Enter it (0 if there were none), or drop the origin."
         )
     if (counts < 0).any():
-        raise triangle.error(
+        raise triangle._error(
             f"The number of {noun} is negative at {timeline.name_cells(counts < 0)}. Check whether the triangle "
             "is cumulative; if claims were withdrawn, keep them in the counts as zero claims."
         )

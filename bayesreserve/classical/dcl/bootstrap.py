@@ -99,7 +99,7 @@ class DoubleChainLadderBootstrap(Settings):
         with np.errstate(all="ignore"):
             bias = float((expected.sum(axis=1).mean() - point.sum()) / (np.abs(point).sum() or 1.0))
         if not abs(bias) < _MOST_BIAS:
-            raise claims.main.error(
+            raise claims.main._error(
                 "Single claims vary so much that refits to simulated triangles have no stable mean. "
                 "Use the Bayesian model dcl, or parameter_error=False."
             )
@@ -147,12 +147,12 @@ class DoubleChainLadderBootstrap(Settings):
     def _checked(self, claims: Claims, solution: Solution) -> list[str]:
         """Refuse what cannot be simulated, and say what the simulation assumes."""
         if (fractional := np.abs(solution.counts - solution.counts.round()) > 1e-6).any():
-            raise claims.triangles["counts"].error(
+            raise claims.triangles["counts"]._error(
                 f"The bootstrap settles whole claims, and the count at {claims.timeline.name_cells(fractional)} "
                 "is fractional. Round it, or use the Bayesian model dcl."
             )
         if np.isnan(solution.dispersion):
-            raise claims.main.error("There are too few cells to estimate the variance of a claim. Use classical-dcl.")
+            raise claims.main._error("There are too few cells to estimate the variance of a claim. Use classical-dcl.")
         notes = ["Counts are taken as Poisson, and development inflation and zero claims as certain."]
         if (solution.dispersion * (1 - solution.zero_claims) <= 1).any():
             notes.append("The payments vary no more than the counts explain, so claims are given one size.")

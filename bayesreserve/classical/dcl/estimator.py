@@ -38,7 +38,7 @@ class DoubleChainLadder(Settings, Estimator):
         ``paid_counts``.
     zero_claims
         The share of claims closed without payment: one, one for each origin, or "extract".
-    periods
+    latest
         Take the factors from this many latest calendar periods; by default from all.
     tail
         Whether to include what is paid after the triangle's last age.

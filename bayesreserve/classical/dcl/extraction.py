@@ -35,14 +35,14 @@ class ExtractedPriors:
     notes: tuple[str, ...]
 
 
-def extract_priors(data: Claims, *, periods: int | None = None) -> ExtractedPriors:
+def extract_priors(data: Claims, *, latest: int | None = None) -> ExtractedPriors:
     """Estimate δⱼ = βⱼ(paid) / βⱼ(payments) and Qᵢ = 1 − αᵢ(payments) / αᵢ(reported) by three chain ladders.
 
     Parameters
     ----------
     data
         Claims with ``paid``, ``counts`` and ``paid_counts``.
-    periods
+    latest
         Take the factors from this many latest calendar periods; by default from all.
 
     Examples
@@ -59,13 +59,13 @@ def extract_priors(data: Claims, *, periods: int | None = None) -> ExtractedPrio
     claims = as_claims(data)
     timeline, notes = claims.timeline, checked_counts(claims)[1]
     notes += whole_counts(needed(claims, "paid_counts", "Extracting δ and Q"), "non-zero payments")[1]
-    fits = [Ladder.of(claims.triangles[measure], periods) for measure in ("paid", "counts", "paid_counts")]
+    fits = [Ladder.of(claims.triangles[measure], latest) for measure in ("paid", "counts", "paid_counts")]
     paid, reported, payments = (ladder for ladder, _ in fits)
     notes += [note for _, more in fits for note in more]
 
     index = pd.Series(ratio(paid.pattern, payments.pattern), pd.Index(timeline.ages, name="age"))
     if (unknown := index.to_numpy() <= 0).all():
-        raise claims.main.error("No age has both payments and a positive amount, so δ cannot be extracted.")
+        raise claims.main._error("No age has both payments and a positive amount, so δ cannot be extracted.")
     if unknown.any():
         notes.append(f"With no net payment at {timeline.name_ages(unknown)}, δ is carried over from the age before.")
     index = index.mask(unknown).ffill().bfill()

@@ -59,7 +59,7 @@ class Settings(Method):
     delay: str = "truncate"
     development_inflation: float | Sequence[float] | Mapping[Label, float] | str = 0.0
     zero_claims: float | Sequence[float] | Mapping[Label, float] | str = 0.0
-    periods: int | None = None
+    latest: int | None = None
     tail: bool = True
 
     def __post_init__(self) -> None:
@@ -67,7 +67,7 @@ class Settings(Method):
         self._choice("method", "dcl", "bdcl", "idcl")
         self._choice("delay", "truncate", "rescale", "raw")
         self._choice("tail", True, False)
-        self._number("periods", "a whole number of calendar periods", lambda k: k >= 1 and k == int(k))
+        self._number("latest", "a whole number of calendar periods", lambda k: k >= 1 and k == int(k))
         for name in ("development_inflation", "zero_claims"):
             if isinstance(value := getattr(self, name), str) and value != "extract":
                 raise DataError(f"{name} must be a number, a number for each period, or 'extract', not {value!r}.")
@@ -77,7 +77,7 @@ class Settings(Method):
         index, zero_claims = self._index_and_zeros(claims, notes)
         reporting = self._ladder(claims.triangles["counts"], notes)
         if reporting.pattern[0] == 0:
-            raise claims.main.error(
+            raise claims.main._error(
                 f"No claim is reported at age {claims.timeline.ages[0]}, so the delay cannot be solved for. "
                 "Use a coarser grain, or the Bayesian model dcl."
             )
@@ -107,14 +107,14 @@ class Settings(Method):
         return Solution(counts, reporting, paying, index, zero_claims, raw, delay, size, dispersion, notes)
 
     def _ladder(self, triangle: Triangle, notes: list[str]) -> Ladder:
-        ladder, more = Ladder.of(triangle, self.periods)
+        ladder, more = Ladder.of(triangle, self.latest)
         notes += more
         return ladder
 
     def _index_and_zeros(self, claims: Claims, notes: list[str]) -> tuple[Floats, Floats]:
         timeline, inflation, zeros = claims.timeline, self.development_inflation, self.zero_claims
         if "extract" in (inflation, zeros):
-            found = extract_priors(claims, periods=self.periods)
+            found = extract_priors(claims, latest=self.latest)
             notes += found.notes
         elif claims.paid_counts is not None:
             notes.append("paid_counts is unused. To use it, set development_inflation or zero_claims to 'extract'.")
@@ -167,11 +167,11 @@ def _deflated(paid: Triangle, index: Floats, zero_claims: Floats) -> Triangle:
     if (index == 1).all():
         return Triangle(timeline, paid.totals / paying, paid.increments / paying, paid.source)
     if paid.missing.any():
-        raise paid.error(
+        raise paid._error(
             f"The increment at {timeline.name_cells(paid.missing)} is unknown, so development inflation cannot "
             "be taken out of it. Enter it, or use the Bayesian model dcl."
         )
-    return Triangle.from_values(timeline, paid.increments / paying / index, cumulative=False, source=paid.source)
+    return Triangle._from_values(timeline, paid.increments / paying / index, cumulative=False, source=paid.source)
 
 
 def _incurred_multiple(claims: Claims, incurred: Floats, outstanding: Floats, notes: list[str]) -> Floats:
