@@ -15,6 +15,9 @@ from bayesreserve.data.selection import excluded_cells
 from bayesreserve.priors import Judgement
 from bayesreserve.priors.plain import is_plain_judgement, judgement_from_plain, judgement_to_plain
 
+# A smaller tail factor would take back most of what has been paid, and is a percentage written by mistake.
+LEAST_TAIL, TAIL_RULE = 0.5, "a factor of at least 0.5 (a 3% tail is written 1.03)"
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Method:

@@ -6,8 +6,8 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import elicitation, sampling
+from bayesreserve.data.embedded import embed, embedded_triangles
 from bayesreserve.elicitation.page import RESERVE, Page
-from bayesreserve.spec.embedded import embed, embedded_triangles
 from tests.helpers import FIXTURES, with_cell
 
 HOSTILE = """<img src=x onerror=alert(1)> "q" 'q' '''x''' $a^b$ \\ 李 سلام\n[model]\x1b"""

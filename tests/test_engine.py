@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -186,3 +187,10 @@ def test_classical_work_leaves_pymc_unloaded(arguments):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+def test_the_main_job_needs_no_c_compiler(tmp_path):
+    command = [sys.executable, "-m", "bayesreserve", "fit", "taylor_ashe", "--seed", "1"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | {"PATH": str(tmp_path)})
+    assert "Converged" in done.stdout + done.stderr
+    assert "g++" not in done.stderr

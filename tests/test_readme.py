@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 
 from tests.helpers import ROOT
@@ -15,6 +16,7 @@ COMMANDS = [line for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL) 
 def files(tmp_path, monkeypatch, taylor_ashe):
     monkeypatch.chdir(tmp_path)
     taylor_ashe.paid.cumulative().to_csv("paid.csv")
+    (taylor_ashe.paid.cumulative() + 3e6 * 0.6 ** np.arange(10)).to_csv("incurred.csv")
     (tmp_path / "premium.csv").write_text("origin,premium\n" + "".join(f"{k},7500000\n" for k in range(1, 11)))
 
 

@@ -61,6 +61,8 @@ class BayesianModel(Method, ABC):
     _reports_own_parameters: ClassVar[bool] = False
     # Whether `graph` reads no length as a Python number, so that one compilation serves every shape.
     _any_shape: ClassVar[bool] = False
+    # Whether `predict` gives ``expected`` already summed by origin, to save memory.
+    _expects_by_origin: ClassVar[bool] = False
 
     @abstractmethod
     def inputs(self, claims: Claims) -> Inputs:
@@ -164,14 +166,15 @@ class BayesianModel(Method, ABC):
         checks = Diagnostics.of_chains(payments.sum(axis=1), values.values(), diverged, sampled.chains)
         unlabelled = {d: range(n) for k, v in values.items() for d, n in zip(dims[k], v.shape[1:], strict=True)}
         coords = {dim: list(sampled.coords.get(dim, positions)) for dim, positions in unlabelled.items()}
-        n_origins = len(inputs.claims.timeline.origins)
+        if expected is not None and not self._expects_by_origin:
+            expected = grouped(expected, cells.origin, len(inputs.claims.timeline.origins))
         return Forecast(
             data=inputs.claims,
             model=self,
             cells=cells,
             payments=payments,
             parts=predicted.parts,
-            expected=None if expected is None else grouped(expected, cells.origin, n_origins),
+            expected=expected,
             notes=(*inputs.notes, *predicted.notes),
             diagnostics=replace(checks, retried=after is not None),
             seed=seed,

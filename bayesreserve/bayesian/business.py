@@ -10,10 +10,11 @@ import numpy as np
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.blocks import log_table
+from bayesreserve.classical.base import units_note
 from bayesreserve.classical.links import TAIL_TIMING
 from bayesreserve.data import Bools, Claims, DataError, Floats, Timeline
 from bayesreserve.data.selection import positive_premium
-from bayesreserve.method import Excluding, in_words
+from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Excluding, in_words
 from bayesreserve.priors import Curve, Judgement, Judgements, Pool, as_judgement, fit_curve, fixed, per_label
 from bayesreserve.priors.curves import Family, stated_values
 from bayesreserve.priors.judgements import About
@@ -137,10 +138,7 @@ class JudgedModel(TailModel):
         to_date = claims.main.to_date
         far = (means < to_date / 10) | (means > 30 * np.abs(to_date).max())
         if far.any():
-            notes.append(
-                f"The judgement on {name} is far from the amounts to date of {claims.timeline.name_origins(far)}. "
-                "Check its units; a loss ratio of 70% is written 0.7."
-            )
+            notes.insert(0, units_note(name, claims.timeline.name_origins(far)))
         return JudgedUltimates(curves, units, self._common, notes)
 
 
@@ -155,6 +153,8 @@ def tail_curve(tail: Judgement | float) -> Curve:
     judgement = as_judgement(tail, "tail")
     if isinstance(judgement, Pool):
         return Curve.mixed([tail_curve(member) for member in judgement.members], judgement.weights)
+    if np.median(stated_values(judgement)) < LEAST_TAIL:
+        raise DataError(f"tail must be {TAIL_RULE}, not {judgement}.")
     lowest = judgement.mean * (1 - judgement.cv) if isinstance(judgement, About) else min(stated_values(judgement))
     return fit_curve(judgement, "gamma", "tail", 1.0 if lowest > 1 else 0.0)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,10 +22,26 @@ from bayesreserve.method import Excluding
 from bayesreserve.priors import Judgement, Judgements, as_judgement, fit_curve
 from bayesreserve.priors.judgements import figure
 from bayesreserve.results import Replicates
-from bayesreserve.results.result import grouped
 from bayesreserve.sampling import Inputs
 
 _JUDGED = ("origin_inflation", "development_inflation", "zero_claims", "delay")
+
+
+@dataclass(frozen=True, eq=False)
+class _Split(Mapping[str, Floats]):
+    """RBNS and IBNR. RBNS is worked out when asked for, which saves 0.7 GB on ten years of months."""
+
+    payments: Floats
+    ibnr: Floats
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.payments - self.ibnr if name == "rbns" else {"ibnr": self.ibnr}[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("rbns", "ibnr"))
+
+    def __len__(self) -> int:
+        return 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +86,7 @@ class DoubleChainLadder(Excluding, BayesianModel):
     name = "dcl"
     _reports_own_parameters = True
     _any_shape = True
+    _expects_by_origin = True
     origin_inflation: Judgements | None = None
     origin_spread: Judgement | float | None = None
     development_inflation: Judgements | None = None
@@ -191,7 +208,7 @@ class DoubleChainLadder(Excluding, BayesianModel):
         claims, pattern = reporting.draw(len(delay), rng)
         # Counted payments vary in number and in size; otherwise the dispersion is per reported claim.
         unit = evidence.dispersion + evidence.count_dispersion if evidence.count_dispersion else None
-        rbns, ibnr, expected = np.zeros((3, len(delay), len(cells.age)))
+        (payments, ibnr), reserve = np.zeros((2, len(delay), len(cells.age))), np.zeros((len(delay), len(counts)))
         for origin, future in enumerate(~timeline.past):
             mine = cells.origin == origin
             ages, share = cells.age[mine], paying[:, [origin]]
@@ -202,10 +219,9 @@ class DoubleChainLadder(Excluding, BayesianModel):
                 cost * share * settled(each, delay)[:, ages]
                 for each in (counts[origin], to_come, odp_noise(to_come, reporting.dispersion, rng))
             )
-            rbns[:, mine], ibnr[:, mine] = odp_noise(reported, dispersion, rng), odp_noise(drawn, dispersion, rng)
-            expected[:, mine] = reported + mean
+            rbns, ibnr[:, mine] = odp_noise(reported, dispersion, rng), odp_noise(drawn, dispersion, rng)
+            payments[:, mine], reserve[:, origin] = rbns + ibnr[:, mine], (reported + mean).sum(axis=1)
 
-        reserve = grouped(expected, cells.origin, len(counts))
         paid = np.cumsum(settled(pattern, delay) * index, axis=1)
         parameters = {
             "expected_ultimate": (("origin",), inputs.claims.main.to_date + reserve),
@@ -214,9 +230,8 @@ class DoubleChainLadder(Excluding, BayesianModel):
             "developed": (("age",), paid[:, : delay.shape[1]] / paid[:, [-1 if self.tail else delay.shape[1] - 1]]),
             **self._judged_parameters(draws, size, timeline),
         }
-        parts = {"rbns": rbns, "ibnr": ibnr}
         notes = self._conflicts(draws) if inputs.arrays["seen"] else []
-        return Prediction(cells, rbns + ibnr, expected, parameters, parts, notes)
+        return Prediction(cells, payments, reserve, parameters, _Split(payments, ibnr), notes)
 
     def _judged_parameters(
         self, draws: Draws, size: Floats, timeline: Timeline

@@ -13,7 +13,7 @@ import pandas as pd
 from bayesreserve.classical.links import TAIL_TIMING, future_amounts
 from bayesreserve.data import Claims, Floats, Timeline, Triangle, as_claims
 from bayesreserve.data.selection import check_projectable, positive_premium
-from bayesreserve.method import Excluding, Method
+from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Excluding, Method
 from bayesreserve.results import Estimate
 
 # The papers' 95% upper bounds add this many prediction errors to the reserve.
@@ -66,7 +66,14 @@ class GivenTail(Excluding):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._number("tail", "a positive factor such as 1.05", lambda tail: tail > 0)
+        self._number("tail", TAIL_RULE, lambda tail: tail >= LEAST_TAIL)
+
+
+def units_note(name: str, origins: str) -> str:
+    """Warn that a judged loss ratio or ultimate is of another order than the claims."""
+    fix = "The premium must be in the triangle's units, and a loss ratio of 70% is written 0.7."
+    fix = fix if name == "loss_ratio" else "It must be in the triangle's units."
+    return f"CHECK THE UNITS: {name} is far from the amounts to date of {origins}. {fix}"
 
 
 def tail_note(timeline: Timeline, tail: float) -> str:

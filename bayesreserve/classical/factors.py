@@ -11,7 +11,7 @@ import numpy as np
 from bayesreserve.classical.base import by_age
 from bayesreserve.classical.links import Links, complete_factors, known_totals, ratio
 from bayesreserve.data import Bools, DataError, Floats, Label, Triangle
-from bayesreserve.method import Excluding
+from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Excluding
 from bayesreserve.priors import per_label
 
 Statistic: TypeAlias = Literal["volume", "simple", "median", "lowest", "highest"]
@@ -49,7 +49,7 @@ class Development(Excluding):
         self._number("latest", "a whole number of 1 or more", is_count)
         self._number("tail_periods", "a whole number from 1 to 10,000", lambda n: is_count(n) and n <= 10_000)
         if self.tail not in ("exponential", "inverse-power"):
-            self._number("tail", "a positive factor such as 1.05, 'exponential' or 'inverse-power'", lambda f: f > 0)
+            self._number("tail", f"{TAIL_RULE}, 'exponential' or 'inverse-power'", lambda tail: tail >= LEAST_TAIL)
         if not isinstance(self.factors, tuple | Mapping | None):
             raise DataError(f"factors must be given by age, as in {{24: 1.5}}, or as a list, not {self.factors!r}.")
         check_numbers(self.factors, "factors")

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesreserve.classical.base import Estimator, by_origin, written_premium
+from bayesreserve.classical.base import Estimator, by_origin, units_note, written_premium
 from bayesreserve.classical.factors import Development, Numbers, check_numbers, spread_numbers
 from bayesreserve.classical.links import ratio, square
 from bayesreserve.data import Claims, DataError, Floats
@@ -114,8 +114,5 @@ class LossRatio(Development, Estimator):
         if name == "loss_ratio":
             expected = expected * written_premium(claims, name)
         if (far := (expected < to_date / 10) | (expected > 30 * np.abs(to_date).max())).any():
-            notes.append(
-                f"{name} is far from the amounts to date of {timeline.name_origins(far)}. "
-                "Check its units; a loss ratio of 70% is written 0.7."
-            )
+            notes.append(units_note(name, timeline.name_origins(far)))
         return expected

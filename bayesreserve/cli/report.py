@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -25,7 +26,9 @@ def report(
     timing: Annotated[str, typer.Option(help="Payments fall at the start, middle or end of a period.")] = "middle",
     confidence: Annotated[float, typer.Option(help="The level of the risk adjustment.")] = 0.75,
     cost_of_capital: Annotated[float, typer.Option(help="The yearly charge on capital.")] = 0.06,
-    booked: Annotated[float | None, typer.Option(help="A booked reserve, to find its confidence level.")] = None,
+    booked: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="A booked reserve, to find its confidence level.")
+    ] = None,
     previous: Annotated[Path | None, typer.Option(metavar="LAST.nc", help="Roll forward from this fit.")] = None,
 ) -> None:
     """Write a saved fit's report, as one HTML page or an Excel workbook."""
@@ -43,7 +46,7 @@ def report(
         timing=cast(Timing, timing),
         confidence=confidence,
         cost_of_capital=cost_of_capital,
-        booked=booked,
+        booked=None if booked is None else _amount(booked),
         previous=last,
     )
     print_notes(
@@ -52,6 +55,14 @@ def report(
     print(output)
     if not result.converged or (last and not last.converged):
         raise typer.Exit(3)
+
+
+def _amount(text: str) -> float:
+    """Read an amount, also as the tables print it."""
+    try:
+        return float(text.replace(",", "") if re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d*)?", text) else text)
+    except ValueError:
+        raise DataError(f"Cannot read --booked {text}. Write it as 13500000 or 13,500,000.") from None
 
 
 def _rates(text: str) -> float | dict[float, float]:

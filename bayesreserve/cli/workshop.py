@@ -9,7 +9,7 @@ import typer
 
 from bayesreserve.cli import options
 from bayesreserve.elicitation import Workshop
-from bayesreserve.elicitation.serving import serve
+from bayesreserve.elicitation.serving import require_extra, serve
 
 
 @options.with_data_flags
@@ -32,6 +32,8 @@ def workshop(
     draws: options.Draws = None,
 ) -> None:
     """Serve an elicitation workshop on this computer. Give its record as SOURCE to resume it."""
+    if not export:
+        require_extra()  # Before a record is written.
     spec = options.specification(source, settings, seed, draws, **data)
     if spec.is_record:
         others = (model, record, question, calibration, title, settings, seed, draws, *data.values())

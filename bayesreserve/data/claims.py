@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -136,6 +137,12 @@ def _check_alike(name: str, triangle: Triangle, main_name: str, main: Timeline) 
 
 
 def _by_origin(premium: object, origins: tuple[Label, ...]) -> pd.Series:
+    if isinstance(premium, str | os.PathLike):
+        raise DataError("premium takes figures here. For a file, use read_claims(paid_file, premium=premium_file).")
+    if isinstance(premium, pd.DataFrame):
+        if premium.shape[1] != 1:
+            raise DataError(f"The premium has {premium.shape[1]} columns. Give one, with the origins in its index.")
+        premium = premium.iloc[:, 0]
     if isinstance(premium, pd.Series | Mapping):
         series = pd.Series(premium)
         labels = [str(label) for label in as_labels(series.index)]

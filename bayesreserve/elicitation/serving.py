@@ -7,6 +7,7 @@ import os
 import secrets
 import socket
 import sys
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,14 +19,20 @@ _HOST = "127.0.0.1"
 _CELL = 'import os, bayesreserve\nbayesreserve.Workshop.resume(os.environ["BAYESRESERVE_RECORD"])'
 
 
-def serve(record: Path, port: int, browser: bool) -> None:
-    """Serve the page until interrupted. Port 0 takes any free one."""
+def require_extra() -> None:
+    """Refuse to go on without the packages that serve the page."""
     try:
-        import ipykernel  # noqa: F401
-        import ipywidgets  # noqa: F401
-        from voila.app import Voila
+        for name in ("ipykernel", "ipywidgets", "voila"):
+            import_module(name)
     except ImportError:
         raise DataError(MISSING_EXTRA) from None
+
+
+def serve(record: Path, port: int, browser: bool) -> None:
+    """Serve the page until interrupted. Port 0 takes any free one."""
+    require_extra()
+    from voila.app import Voila
+
     try:
         with socket.create_server((_HOST, port)) as probe:
             port = probe.getsockname()[1]

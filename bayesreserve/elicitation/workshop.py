@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesreserve.bayesian import BornhuetterFerguson
 from bayesreserve.data import Claims, DataError, Triangle, as_claims, listing
+from bayesreserve.data.embedded import embed
 from bayesreserve.elicitation import feedback, plots
 from bayesreserve.elicitation.answers import chips as chips_judgement
 from bayesreserve.elicitation.calibration import calibration_questions, earned_weights
@@ -22,7 +23,6 @@ from bayesreserve.priors.plain import judgement_to_plain
 from bayesreserve.results import Forecast
 from bayesreserve.results.simulation import check_run
 from bayesreserve.spec import MODELS, make_model, read_specification
-from bayesreserve.spec.embedded import embed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,7 +102,7 @@ class Workshop:
             if differ := [name for name, (new, kept) in wanted.items() if new is not None and new != kept]:
                 raise DataError(
                     f"{self.path.name} records a workshop with other {listing(differ)}. Resume that one as it is, "
-                    "or name another record."
+                    "or name another record (--record, or record=)."
                 )
         else:
             self.draws = 4000 if draws is None else draws

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from bayesreserve.data import Claims, DataError, Floats, Timeline
 from bayesreserve.data.selection import check_projectable
-from bayesreserve.method import Method
+from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Method
 from bayesreserve.results import Result
 
 
@@ -33,7 +33,7 @@ class JointModel(Method, ABC):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._number("tail", "a positive factor such as 1.05", lambda tail: tail > 0)
+        self._number("tail", TAIL_RULE, lambda tail: tail >= LEAST_TAIL)
 
     def _refusals(self, segments: Mapping[str, Claims]) -> dict[str, str]:
         """Give the reason for each segment that cannot take part."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,8 @@ import pandas as pd
 
 from bayesreserve.data import Claims, DataError, Triangle
 from bayesreserve.data.claims import MEASURES
-from bayesreserve.data.errors import naming
-from bayesreserve.data.labels import as_labels, is_total, numbered
-from bayesreserve.data.periods import is_period, text_of
-from bayesreserve.reading import names
-from bayesreserve.reading.grid import Grid
-from bayesreserve.reading.numbers import read_numbers
-from bayesreserve.reading.opening import name_of, open_grids
 from bayesreserve.reading.options import options_from
+from bayesreserve.reading.premium import read_premium
 from bayesreserve.reading.source import read_source, split_source
 
 
@@ -54,10 +49,26 @@ def read_triangle(
     return read_source(source, options_from({"cumulative": cumulative, **options})).triangle(measure)
 
 
-def read_claims(source: object, cumulative: bool | None = None, **options: Any) -> Claims:
+def read_claims(
+    source: object,
+    cumulative: bool | None = None,
+    *,
+    premium: object = None,
+    incurred: object = None,
+    counts: object = None,
+    paid_counts: object = None,
+    **options: Any,
+) -> Claims:
     r"""Read every measure that a source holds, and its premium.
 
-    Takes the arguments of `read_triangle`. A source with several segments needs ``select`` or ``combine``.
+    Parameters
+    ----------
+    source, cumulative, **options
+        As for `read_triangle`. A source with several segments needs ``select`` or ``combine``.
+    premium
+        A source with a column of origins and one of premiums; or the figures, as `Claims` takes them.
+    incurred, counts, paid_counts
+        Other sources, read with the same options. Each replaces that measure of ``source``.
 
     Examples
     --------
@@ -67,7 +78,21 @@ def read_claims(source: object, cumulative: bool | None = None, **options: Any) 
     ... B,2024-06-10,2024-07-01,2024-12-20,120''')
     Claims(paid, counts, paid_counts; origins 2023 to 2024, 2 ages)
     """
-    return read_source(source, options_from({"cumulative": cumulative, **options})).claims
+    chosen = options_from({"cumulative": cumulative, **options})
+    claims, parts = read_source(source, chosen).claims, dict[str, Any]()
+    for measure, other in (("incurred", incurred), ("counts", counts), ("paid_counts", paid_counts)):
+        if other is not None:
+            reading = read_source(other, replace(chosen, sheet=None, cells=None), secondary=True)
+            parts[measure] = reading.triangle(measure)
+            if claims.premium is None and reading.claims.premium is not None:
+                parts.setdefault("premium", reading.claims.premium)
+    one_column = isinstance(premium, pd.DataFrame) and premium.shape[1] == 1
+    if one_column or isinstance(premium, pd.Series | Mapping | list | tuple | np.ndarray):
+        parts["premium"] = premium
+    elif premium is not None:
+        named = {"decimal": chosen.decimal, "encoding": chosen.encoding, "columns": chosen.columns}
+        parts["premium"] = read_premium(premium, **named)
+    return replace(claims, **parts)
 
 
 def read_segments(
@@ -94,50 +119,3 @@ def read_segments(
     """
     chosen = options_from({"cumulative": cumulative, **options})
     return split_source(source, [by] if isinstance(by, str) else list(by), chosen)
-
-
-def read_premium(source: object, **options: Any) -> pd.Series:
-    r"""Read premium from a table with a column of origins and a column of premiums.
-
-    Examples
-    --------
-    >>> read_premium('Year,Earned premium\n2023,"$1,000,000"\nTotal,"$1,000,000"').to_dict()
-    {2023: 1000000.0}
-    """
-    chosen = options_from(options)
-    with naming(name_of(source)):
-        grids = open_grids(source, chosen, lambda grid: 0 if _premium_rows(grid, chosen.columns) else None)
-        found = [(grid, rows) for grid in grids if (rows := _premium_rows(grid, chosen.columns))]
-        if len(found) != 1:
-            raise DataError(
-                "Expected one table with two columns, origin and premium. Among more columns, name the premium with "
-                "--column premium=NAME; in a workbook, name the sheet as in book.xlsx#Premium."
-            )
-        grid, rows = found[0]
-        origins, cells = zip(*rows, strict=True)
-        (numbers,), _ = read_numbers([pd.Series(cells, dtype=object)], chosen.decimal, grid.separator)
-        for k in np.flatnonzero(numbers.bad)[:1]:
-            raise DataError(f"The premium of origin {text_of(origins[k])} is {text_of(cells[k])!r}. Give a number.")
-    return pd.Series(numbers.values, index=pd.Index(as_labels(origins), name="origin"), name="premium")
-
-
-def _premium_rows(grid: Grid, named: Any) -> list[tuple[object, object]]:
-    """Pair origins with premiums: by the columns' names, or else as the only two columns."""
-    rows = [row for row in grid.rows() if any(map(text_of, row))]
-    for k, header in enumerate(rows[:100]):
-        found = names.candidates(header, {role: name for role, name in (named or {}).items() if role == "premium"})
-        if len(found.get("premium", [])) == 1 and (origin := found.get("origin", [0])[0]) != found["premium"][0]:
-            columns, rows = [origin, found["premium"][0]], rows[k + 1 :]
-            width = len(header)
-            break
-    else:
-        rows = [row for row in rows if sum(bool(text_of(cell)) for cell in row) > 1]
-        columns = sorted({k for row in rows for k, cell in enumerate(row) if text_of(cell)})
-        if len(columns) != 2:
-            return []
-        width, first = columns[1] + 1, rows[0][columns[0]]
-        rows = rows if is_period(first) or numbered(first) else rows[1:]
-    if grid.separator and any(text_of(cell) for row in rows for cell in row[width:]):
-        return []
-    pairs = [(row[columns[0]], row[columns[1]]) for row in rows if len(row) > max(columns)]
-    return [pair for pair in pairs if text_of(pair[0]) and not is_total(pair[0])]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from shlex import quote
 
 import numpy as np
 import pandas as pd
@@ -199,7 +200,7 @@ class Records:
         adding = "" if any(map(is_total, values)) else ", or add them up with --combine"
         return DataError(
             f"Column {name!r} holds {len(values):,} segments: {listing(values)}. Choose one with "
-            f"--select '{name}={values[0]}'{adding} (in Python, select=, combine=True or read_segments)."
+            f"--select {quote(f'{name}={values[0]}')}{adding} (in Python, select=, combine=True or read_segments)."
         )
 
     def _drop_non_records(self) -> None:

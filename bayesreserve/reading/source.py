@@ -18,6 +18,7 @@ from bayesreserve.reading.grid import Grid
 from bayesreserve.reading.long import Long
 from bayesreserve.reading.opening import name_of, open_grids
 from bayesreserve.reading.options import Options
+from bayesreserve.reading.premium import with_premium_sheet
 from bayesreserve.reading.records import Records, find_header
 from bayesreserve.reading.transactions import Transactions
 from bayesreserve.reading.wide import read_block
@@ -50,7 +51,7 @@ def read_source(source: object, options: Options, *, secondary: bool = False) ->
     with naming(name):
         if is_chainladder(source):
             return Reading(_at_grain(_from_chainladder(source), options), "chainladder")
-        tables, blocks, where = _find(source, options)
+        tables, blocks, grids = _find(source, options)
         if secondary:
             header = tables[0][0].head[tables[0][1]] if tables else []
             columns = {
@@ -59,19 +60,21 @@ def read_source(source: object, options: Options, *, secondary: bool = False) ->
             select = {k: v for k, v in (options.select or {}).items() if names.position_of(k, header) is not None}
             options = replace(options, columns=columns, select=select)
         if blocks:
-            return Reading(_at_grain(_from_blocks(blocks, options, name, where), options), "wide")
-        reader = _reader(*tables[0], options, name, where)
-        return Reading(_segment(reader, reader.records.selected(options.select or {}), options, []), reader.shape)
+            claims = with_premium_sheet(_from_blocks(blocks, options, name, len(grids) > 1), grids, options)
+            return Reading(_at_grain(claims, options), "wide")
+        reader = _reader(*tables[0], options, name, len(grids) > 1)
+        claims = _segment(reader, reader.records.selected(options.select or {}), options, [])
+        return Reading(with_premium_sheet(claims, grids, options), reader.shape)
 
 
 def split_source(source: object, by: Sequence[str], options: Options) -> dict[str, Claims | DataError]:
     """Read each segment of a long or transaction source."""
     name = name_of(source)
     with naming(name):
-        tables, _, where = _find(source, options)
+        tables, _, grids = _find(source, options)
         if not tables:
             raise DataError("Segments need a long or transaction table, with a column that names them.")
-        reader = _reader(*tables[0], options, name, where)
+        reader = _reader(*tables[0], options, name, len(grids) > 1)
         records = reader.records
         columns = [records.position(each) for each in by] or [
             k for k in records.unused() if names.is_segment(records.header[k])
@@ -96,8 +99,8 @@ def split_source(source: object, by: Sequence[str], options: Options) -> dict[st
     return segments
 
 
-def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], list[Block], bool]:
-    """Find the one table of records, or the wide tables, and whether there were several sheets to look in."""
+def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], list[Block], list[Grid]]:
+    """Find the one table of records, or the wide tables, among the sheets that are also returned."""
     named = options.columns or {}
 
     def recognise(grid: Grid) -> int | None:
@@ -124,7 +127,7 @@ def _find(source: object, options: Options) -> tuple[list[tuple[Grid, int]], lis
             "amount: name them as in --column origin=NAME --column age=NAME --column paid=NAME (columns=). "
             f"The fullest row at the top reads: {listing(map(repr, filter(None, first)), 12) or 'nothing'}."
         )
-    return tables, blocks, len(grids) > 1
+    return tables, blocks, grids
 
 
 def _reader(grid: Grid, row: int, options: Options, name: str, say_where: bool) -> Long | Transactions:

@@ -9,10 +9,14 @@ import numpy as np
 from bayesreserve import datasets
 from bayesreserve._version import __version__
 from bayesreserve.data import Claims
+from bayesreserve.data.embedded import embed
 from bayesreserve.method import to_plain
 from bayesreserve.reporting.sections import Section
 from bayesreserve.results import Forecast, Result
 from bayesreserve.risk.base import is_altered
+
+# The most origins or ages with which the data are written out in full.
+_MOST_EMBEDDED = 12
 
 
 def reproduction(result: Result) -> Section:
@@ -43,6 +47,11 @@ def specification(result: Result) -> str:
     data = document["data"] = tomlkit.table()
     if _is_bundled(claims):
         data["dataset"] = claims.main.source
+    elif max(claims.timeline.shape) <= _MOST_EMBEDDED:
+        data["embedded"] = {
+            measure: {key: _inline(each) for key, each in (table | {"notes": []}).items()}
+            for measure, table in embed(claims)["embedded"].items()
+        }
     else:
         data.add(tomlkit.comment("Check the file names, and add how they were read: cumulative, sheet and so on."))
         data.update({measure: each.source or f"{measure}.csv" for measure, each in claims.triangles.items()})
@@ -67,7 +76,7 @@ def _inline(value: Any) -> Any:
         table = tomlkit.inline_table()
         table.update({key: _inline(each) for key, each in value.items() if each is not None})
         return table
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         array = tomlkit.array()
         array.extend(_inline(each) for each in value)
         return array

@@ -77,8 +77,8 @@ class Diagnostics:
 
     def __str__(self) -> str:
         return (
-            f"{'Converged' if self.ok else 'NOT CONVERGED'}: R-hat {self.r_hat:.3f}, {self.ess_bulk:,.0f} "
-            f"effective draws of {self.draws:,}, {self.divergences} divergences."
+            f"{'Converged' if self.ok else 'NOT CONVERGED'}: R-hat {self.r_hat:.3f}, effective sample size "
+            f"{self.ess_bulk:,.0f} from {self.draws:,} draws, {self.divergences} divergences."
         )
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import threading
 from collections import OrderedDict
@@ -183,6 +184,7 @@ def _prepare(graph: Graph, inputs: Inputs, any_shape: bool, progress: bool) -> t
     """Return the graph with these inputs, ready to sample, and its variables' dimensions."""
     if progress and "bayesreserve.sampling.compiler" not in sys.modules:
         say("Loading PyMC and the sampler. The first run on a machine also compiles for some seconds.")
+    logging.getLogger("pytensor.configdefaults").addFilter(_not_about_c)
     from bayesreserve.sampling import compiler, tracing
 
     values, lengths = inputs.values(), {dim: len(labels) for dim, labels in inputs.labels.items()}
@@ -204,6 +206,11 @@ def _prepare(graph: Graph, inputs: Inputs, any_shape: bool, progress: bool) -> t
                 say(f"Compiling to machine code, as the graph uses {operation}. This can take a minute.")
             native = _cached(key, lambda: compiler.compile_natively(build(graph, inputs)))
             return compiler.from_native(native, traced.names, arrays), dims
+
+
+def _not_about_c(record: logging.LogRecord) -> bool:
+    """Drop PyTensor's warning that it will be slow without a C compiler: the engine uses none."""
+    return not record.getMessage().startswith("g++ not")
 
 
 def _cached(key: Hashable, make: Callable[[], Any]) -> Any:

@@ -8,13 +8,15 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesreserve import datasets
 from bayesreserve.data import Claims, DataError
 from bayesreserve.data.claims import MEASURES
+from bayesreserve.data.embedded import embedded_triangles
 from bayesreserve.reading import Options, read_premium
 from bayesreserve.reading.source import read_source
 from bayesreserve.reading.summary import summary
-from bayesreserve.spec.embedded import embedded_triangles
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class Sources(Options):
         if tell:
             for measure, triangle in claims.triangles.items():
                 tell(summary(triangle, measure, shapes[measure]))
+            if claims.premium is not None:
+                tell(f"Read premium: {np.asarray(claims.premium).sum():,.0f} in all.")
         return claims
 
     def _bundled(self, name: str, alone: bool) -> Claims:

@@ -13,6 +13,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count
 from pathlib import Path
 from statistics import median
@@ -121,15 +122,19 @@ def _sized(model, n):
     shares = (ages + 0.5) * np.exp(-7 * ages / n)
     means = 1e6 * np.outer(rng.lognormal(0, 0.08, n), shares / shares.sum())
     wide = pd.DataFrame(np.where(np.add.outer(ages, ages) < n, means * rng.lognormal(0, 0.3, (n, n)), np.nan))
-    paid = br.Triangle.from_frame(wide, cumulative=False, origin_grain={12: "year", 3: "quarter", 1: "month"}[months])
+    read = partial(
+        br.Triangle.from_frame, cumulative=False, origin_grain={12: "year", 3: "quarter", 1: "month"}[months]
+    )
+    counts = (0 * wide + rng.poisson(5000 * months * np.exp(-20 * ages / n), (n, n))) if model.name == "dcl" else None
+    data = br.Claims(read(wide), counts=None if counts is None else read(counts))
     model.fit(MOTOR, seed=1, progress=False)
     begun = time.perf_counter()
-    forecast = model.fit(paid, seed=1, progress=False)
+    forecast = model.fit(data, seed=1, progress=False)
     forecast.summary()
     return time.perf_counter() - begun, forecast.diagnostics, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def size(models=(*MAIN[:3], DEFAULT), sizes=(10, 40, 120)):
+def size(models=(*MAIN, DEFAULT), sizes=(10, 40, 120)):
     print("| model | periods | seconds | cost per cell | R-hat | ESS | peak GB |\n|---|---|---|---|---|---|---|")
     for model in models:
         costs = []

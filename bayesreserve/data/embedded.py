@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.data import Claims, DataError, Floats, Timeline, Triangle
+from bayesreserve.data.claims import Claims
+from bayesreserve.data.errors import DataError
+from bayesreserve.data.timeline import Timeline
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.data.types import Floats
 
 
 def embed(claims: Claims) -> dict[str, Any]:
