@@ -88,13 +88,18 @@ def workshop():
 
 
 def by_hand(model, data):
-    """Sample the built model with pm.sample, as a user would without the engine, and predict."""
+    """Sample the built model with pm.sample, as a user would without the engine, and predict.
+
+    PyMC's own sampler is the faster choice for a second call: with nutpie, pm.sample compiles anew each time.
+    """
     import pymc as pm
 
     graph, inputs = model.build(data), model.inputs(data)
 
     def work():
-        trace = pm.sample(1000, chains=4, model=graph, progressbar=False, random_seed=1).posterior
+        trace = pm.sample(
+            1000, chains=4, model=graph, nuts_sampler="pymc", cores=2, progressbar=False, random_seed=1
+        ).posterior
         draws = {name: v.to_numpy().reshape(4000, *v.shape[2:]) for name, v in trace.data_vars.items()}
         model.predict(draws, inputs, np.random.default_rng(1))
 
