@@ -44,17 +44,27 @@ def judged(name: str, table: Any, dims: str | None = None) -> Any:
     return look_up(table, pm.Normal(f"{name}_score", dims=dims))
 
 
-def guided_normal(name: str, mean: Any, sd: Any, guess: Any, precision: Any, dims: str | None = None) -> Any:
+def guided_normal(
+    name: str, mean: Any, sd: Any, guess: Any, precision: Any, dims: str | None = None, *, potential: bool = False
+) -> Any:
     """Declare a Normal(mean, sd) quantity, sampled in units of its rough posterior.
 
     ``guess`` and ``precision`` say about where and how firmly the data put it. They change the sampler's
     coordinates and not the model: centred where the data are strong, non-centred where they are weak.
+
+    PyMC rewrites what a distribution's parameters depend on apart from what potentials depend on, so anything
+    that they share is computed twice. ``potential`` avoids that, in a graph whose likelihood is a potential.
     """
     import pymc as pm
+    import pytensor.tensor as pt
 
     gain = precision * sd**2
     width, pull = (1 + gain) ** -0.5, gain / (1 + gain) * (guess - mean)
-    step = pm.Normal(f"{name}_step", -pull / (sd * width), 1 / width, dims=dims)
+    if potential:
+        step = pm.Flat(f"{name}_step", dims=dims)
+        pm.Potential(f"{name}_prior", (pt.log(width) - 0.5 * (width * step + pull / sd) ** 2).sum())
+    else:
+        step = pm.Normal(f"{name}_step", -pull / (sd * width), 1 / width, dims=dims)
     return mean + pull + sd * width * step
 
 

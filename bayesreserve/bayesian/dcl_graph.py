@@ -73,7 +73,8 @@ def _inflation(name: str, data: Mapping[str, Any], guess: Any, precision: Any, d
     table, middle = data[f"{name}_rate"], len(SCORES) // 2
     slope, firmness = trend(years, guess - pt.cumsum(own), precision, spread)
     unit = (table[middle + ONE_SD] - table[middle - ONE_SD]) / 2 + 1e-12
-    rate = look_up(table, guided_normal(f"{name}_rate", 0, 1, (slope - table[middle]) / unit, firmness * unit**2))
+    score = guided_normal(f"{name}_rate", 0, 1, (slope - table[middle]) / unit, firmness * unit**2, potential=True)
+    rate = look_up(table, score)
     pm.Deterministic(f"{name}_inflation", pt.expm1(rate))
     drift, stray = rate * years, spread * data[f"{name}_stray"]
     centre, sd = drift + own, stray + data[f"{name}_sd"]

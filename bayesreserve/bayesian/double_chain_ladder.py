@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesreserve import sampling
 from bayesreserve.bayesian import dcl_graph
@@ -29,13 +30,13 @@ _JUDGED = ("origin_inflation", "development_inflation", "zero_claims", "delay")
 
 @dataclass(frozen=True, eq=False)
 class _Split(Mapping[str, Floats]):
-    """RBNS and IBNR. RBNS is worked out when asked for, which saves 0.7 GB on ten years of months."""
+    """RBNS and IBNR. IBNR is held in single precision and RBNS not at all, which saves 1 GB on ten years of months."""
 
     payments: Floats
-    ibnr: Floats
+    ibnr: NDArray[np.float32]
 
     def __getitem__(self, name: str) -> Floats:
-        return self.payments - self.ibnr if name == "rbns" else {"ibnr": self.ibnr}[name]
+        return self.payments - self.ibnr if name == "rbns" else {"ibnr": self.ibnr}[name].astype(np.float64)
 
     def __iter__(self) -> Iterator[str]:
         return iter(("rbns", "ibnr"))
@@ -147,7 +148,9 @@ class DoubleChainLadder(Excluding, BayesianModel):
         )
         extra = {"counts": counts, "cells": cells, "evidence": evidence, "reporting": reporting}
         coords = {"delay": list(range(len(timeline.ages)))}
-        return Inputs(claims, arrays, coords=coords, notes=[*self._who_decides(counted), *notes], extra=extra)
+        notes = [*self._who_decides(counted), *notes]
+        sampler = {"tune": 150, "target_accept": 0.8}  # The guides leave little to learn.
+        return Inputs(claims, arrays, coords=coords, notes=notes, extra=extra, sampler=sampler)
 
     def _inflation_arrays(self, timeline: Timeline, counted: bool, notes: list[str]) -> dict[str, Any]:
         spread = priors.ORIGIN_SPREAD if self.origin_spread is None else as_judgement(self.origin_spread)
@@ -208,7 +211,8 @@ class DoubleChainLadder(Excluding, BayesianModel):
         claims, pattern = reporting.draw(len(delay), rng)
         # Counted payments vary in number and in size; otherwise the dispersion is per reported claim.
         unit = evidence.dispersion + evidence.count_dispersion if evidence.count_dispersion else None
-        (payments, ibnr), reserve = np.zeros((2, len(delay), len(cells.age))), np.zeros((len(delay), len(counts)))
+        payments, reserve = np.zeros((len(delay), len(cells.age))), np.zeros((len(delay), len(counts)))
+        ibnr = np.zeros(payments.shape, dtype=np.float32)
         for origin, future in enumerate(~timeline.past):
             mine = cells.origin == origin
             ages, share = cells.age[mine], paying[:, [origin]]

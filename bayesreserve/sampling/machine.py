@@ -18,6 +18,8 @@ from bayesreserve.data import Floats
 
 ADD, SUB, MUL, DIV, KEEP, DROP, LESS, EQUAL, MAX, MIN, TAKE, TRUNC, FLOOR = range(13)
 EXP, LOG, LOG1P, EXPM1, SQRT, POW, SIGMOID, SOFTPLUS, LGAMMA, ERFC, TANH = range(13, 24)
+# An ADD whose first operand is the slot just before its own, so that the sum can stay in a register.
+RUNNING = 24
 
 _compiled = numba.njit(cache=True, error_model="numpy")
 _DOUBLES = numba.types.CPointer(numba.types.double)
@@ -93,6 +95,11 @@ def _forward(runs: Any, operands: Any, tables: Any, first: int, slots: Any, slop
         if code == ADD:
             for k in span:
                 slots[offset + k] = slots[operands[k, 0]] + slots[operands[k, 1]]
+        elif code == RUNNING:
+            total = slots[operands[runs[r, 1], 0]]
+            for k in span:
+                total += slots[operands[k, 1]]
+                slots[offset + k] = total
         elif code == SUB:
             for k in span:
                 slots[offset + k] = slots[operands[k, 0]] - slots[operands[k, 1]]
@@ -132,6 +139,12 @@ def _backward(runs: Any, operands: Any, first: int, slots: Any, slopes: Any, wei
                     weight = weights[offset + k]
                     weights[operands[k, 0]] += weight
                     weights[operands[k, 1]] += sign * weight
+        elif code == RUNNING:
+            weight = 0.0
+            for back in span:
+                weight += weights[offset + last - back]
+                weights[operands[last - back, 1]] += weight
+            weights[operands[runs[r, 1], 0]] += weight
         elif code == MUL:
             for back in span:
                 k = last - back

@@ -69,16 +69,18 @@ class Recorder:
     def accumulate(self, code: int, x: Slots, axis: int) -> Slots:
         """Record running results along an axis."""
         at = np.moveaxis(x.at, axis, 0)
-        running = np.concatenate([at[:1], self._count + np.arange(at[1:].size).reshape(at[1:].shape)])
-        self._new(code, running[:-1], at[1:])
-        return Slots(np.moveaxis(running, 0, axis))
+        key = code, at.shape, at.tobytes()
+        if key not in self._seen:
+            self._seen[key] = np.concatenate([at[:1], self._count + np.arange(at[1:].size).reshape(at[1:].shape)])
+            self._new(code, self._seen[key][:-1], at[1:])
+        return Slots(np.moveaxis(self._seen[key], 0, axis))
 
     def take(self, table: Floats, index: Slots) -> Slots:
         """Record reading a constant vector at positions that depend on the parameters."""
-        if id(table) not in self._seen:
-            self._seen[id(table)] = table, sum(map(len, self._tables))
+        if (key := (table.dtype.char, table.tobytes())) not in self._seen:
+            self._seen[key] = sum(map(len, self._tables))
             self._tables.append(np.concatenate([[len(table)], table]))
-        return self.apply(machine.TAKE, index, self._seen[id(table)][1])
+        return self.apply(machine.TAKE, index, self._seen[key])
 
     def finish(self, density: Slots, reported: Mapping[str, Slots]) -> Tape:
         """Order the slots as the machine wants them, and drop the operations that nothing reads."""
@@ -100,6 +102,8 @@ class Recorder:
         order, renumbered = np.concatenate([np.arange(self._size), constant, step]), np.zeros(len(rows), np.uint32)
         renumbered[order] = np.arange(len(order))
         codes, operands = rows[step, 0], np.ascontiguousarray(renumbered[rows[step, 1:]])
+        follows = operands[:, 0] == np.arange(len(order) - len(step), len(order)) - 1
+        codes = np.where((codes == machine.ADD) & follows, machine.RUNNING, codes)
         varies = ((operands < self._size) | (operands >= self._size + len(constant))) @ np.array([1, 2])
         starts = np.flatnonzero(np.diff(4 * codes + varies, prepend=-1))
         runs = np.column_stack(

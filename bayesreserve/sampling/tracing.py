@@ -16,6 +16,7 @@ from pymc.initial_point import make_initial_point_expression
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, FunctionGraph, rewrite_graph
+from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.random.type import RandomType
@@ -107,6 +108,7 @@ def _given(graph: Any, arrays: Mapping[str, NDArray[Any]], lengths: Mapping[str,
 
 def _graph(outputs: Sequence[Any], rewrites: Sequence[str]) -> tuple[Any, list[Any]]:
     graph = FunctionGraph(outputs=outputs, clone=True, copy_inputs=False)
+    MergeOptimizer().rewrite(graph)  # PyMC copies what the density's terms have in common.
     if rewrites:
         rewrite_graph(graph, include=rewrites, exclude=["fusion", "inplace"])
     return graph, graph.toposort()

@@ -57,9 +57,9 @@ def run(given):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", nargs="?", default="bf")
+    parser.add_argument("model", nargs="?", default="dynamic")
     parser.add_argument("--segments", type=int, default=381)
-    parser.add_argument("--draws", type=int, default=2000)
+    parser.add_argument("--draws", type=int, default=4000)
     parser.add_argument("--save", action="store_true")
     parser.add_argument("--only", type=int, choices=(1, 2), help="run only this number of workers")
     parser.add_argument("--workers", type=int, help=argparse.SUPPRESS)
