@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.bayesian import dynamic, two_way
+from bayesreserve.bayesian import dynamic, lognormal_cells, two_way
 from tests.helpers import mean_error, sd_error, triangle, with_cell
 
 
@@ -104,3 +104,13 @@ def test_too_small_a_triangle_asks_for_a_judgement():
     with pytest.raises(br.DataError, match="judgement on sigma"):
         br.LognormalCredibility().fit(small)
     assert br.LognormalCredibility(sigma=0.1).fit(small, seed=1).total.mean() == pytest.approx(54, abs=4)
+
+
+@pytest.mark.parametrize("kind", [br.LognormalCredibility, br.DynamicLognormal])
+def test_predicting_in_blocks_changes_no_mean(kind, fitted, taylor_ashe, monkeypatch):
+    whole = fitted(kind())
+    density = whole.replicates.log_likelihood
+    monkeypatch.setattr(lognormal_cells, "_BLOCK", 7)
+    cut = kind().fit(taylor_ashe, seed=1)
+    np.testing.assert_allclose(cut.expected, whole.expected)
+    np.testing.assert_allclose(cut.replicates.log_likelihood, density)

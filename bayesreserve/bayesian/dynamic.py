@@ -18,7 +18,7 @@ from bayesreserve.bayesian import dynamic_inputs
 from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import judged, look_up, shifted_lognormal
 from bayesreserve.bayesian.incurred import CUSHION
-from bayesreserve.bayesian.lognormal_cells import CellDraws, hurdle, shift_and_zeros
+from bayesreserve.bayesian.lognormal_cells import CellDraws, hurdle, in_blocks, shift_and_zeros
 from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA
 from bayesreserve.data import Cells, Floats
 from bayesreserve.sampling import Inputs
@@ -131,9 +131,12 @@ def predict(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Predictio
     jump = np.exp(jump_sd * rng.standard_normal((count, 1)) - jump_sd**2 / 2)
     factor = draws["surprise"] * jump * inputs.extra["active"]
 
-    cell = cell_draws(draws, inputs, cells, calendar)
-    cell = replace(cell, unit=cell.unit * factor[:, cells.origin])
-    within = Prediction(cells, cell.simulate(rng), cell.mean, _parameters(draws, inputs))
+    def simulate(block: Cells) -> tuple[Floats, Floats]:
+        cell = cell_draws(draws, inputs, block, calendar)
+        cell = replace(cell, unit=cell.unit * factor[:, block.origin])
+        return cell.simulate(rng), cell.mean
+
+    within = Prediction(cells, *in_blocks(cells, simulate), _parameters(draws, inputs))
     if features.extrapolate:
         return _extended(within, draws, inputs, factor, calendar, tail_ages, rng)
     beyond = float(np.median(draws["pattern"][:, -1] / np.expm1(draws["decay"] * period)))

@@ -13,10 +13,11 @@ from bayesreserve.bayesian import dynamic, two_way
 from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.business import JudgedModel, amount_scale
 from bayesreserve.bayesian.dynamic_inputs import Features, dynamic_inputs
+from bayesreserve.bayesian.lognormal_cells import in_blocks
 from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA
 from bayesreserve.bayesian.lognormal_setup import Setup
 from bayesreserve.classical import LogLinear
-from bayesreserve.data import Cells, Claims, DataError
+from bayesreserve.data import Cells, Claims, DataError, Floats
 from bayesreserve.priors import Judgement, as_judgement, fit_curve
 from bayesreserve.priors.curves import stated_values
 from bayesreserve.priors.judgements import figure
@@ -155,9 +156,12 @@ class _Lognormal(JudgedModel):
 
     def replicate(self, draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Replicates:
         """Simulate the fitted cells, and give the real ones' log density in the data's units."""
-        cells = inputs.extra["cells"]
-        cell = _form(inputs.arrays).cell_draws(draws, inputs, cells)
-        return Replicates(cells, cell.simulate(rng), cell.log_density(inputs.claims.main.increments[cells]))
+
+        def simulate(block: Cells) -> tuple[Floats, Floats]:
+            cell = _form(inputs.arrays).cell_draws(draws, inputs, block)
+            return cell.simulate(rng), cell.log_density(inputs.claims.main.increments[block])
+
+        return Replicates(inputs.extra["cells"], *in_blocks(inputs.extra["cells"], simulate))
 
 
 def _form(arrays: Mapping[str, Any]) -> ModuleType:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayesreserve.bayesian.blocks import shifted_log_density
-from bayesreserve.data import Floats
+from bayesreserve.data import Cells, Floats
+
+_BLOCK = 500
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ class CellDraws:
         if zero.any():
             density[:, zero] = np.log(self.zero_chance[:, zero])
         return np.asarray(density)
+
+
+def in_blocks(cells: Cells, work: Callable[[Cells], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    """Fill two tables of draws by cells, a block of cells at a time, so that the working arrays stay small."""
+    count, tables = len(cells.age), list[Floats]()
+    for start in range(0, max(count, 1), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        parts = work(Cells(cells.origin[block], cells.age[block]))
+        tables = tables or [np.empty((len(part), count)) for part in parts]
+        tables[0][:, block], tables[1][:, block] = parts
+    return tables[0], tables[1]
 
 
 def hurdle(data: Mapping[str, Any]) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreserve.bayesian.base import Draws, Prediction
 from bayesreserve.bayesian.blocks import SCORES, guided_normal, look_up, shifted_lognormal
-from bayesreserve.bayesian.lognormal_cells import CellDraws, hurdle, shift_and_zeros
+from bayesreserve.bayesian.lognormal_cells import CellDraws, hurdle, in_blocks, shift_and_zeros
 from bayesreserve.bayesian.lognormal_priors import gap_table, sigma_table, ultimate_arrays
 from bayesreserve.bayesian.lognormal_setup import Setup
 from bayesreserve.data import Bools, Cells, Floats
@@ -120,19 +120,24 @@ def cell_draws(draws: Draws, inputs: Inputs, cells: Cells) -> CellDraws:
 def predict(draws: Draws, inputs: Inputs, rng: np.random.Generator) -> Prediction:
     """Simulate the future cells up to the last age."""
     cells, tail = inputs.claims.timeline.future(), draws["tail_factor"][:, None]
-    cell, level = cell_draws(draws, inputs, cells), np.exp(draws["level"])
+    level, shift = np.exp(draws["level"]), shift_and_zeros(draws, 0)[0]
     paying = np.exp(draws["log_share"]) * (1 - draws.get("zero_chance", 0.0))
-    typical = level.mean(axis=1, keepdims=True) * paying - cell.shift
-    evidence = inputs.arrays["origin_cells"] * (draws["prior_sd"] / cell.sigma) ** 2
+    typical = level.mean(axis=1, keepdims=True) * paying - shift
+    evidence = inputs.arrays["origin_cells"] * (draws["prior_sd"] / draws["sigma"][:, None]) ** 2
     parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
-        "expected_ultimate": (("origin",), cell.unit * (level - paying.shape[1] * cell.shift) * tail),
+        "expected_ultimate": (("origin",), inputs.extra["scale"] * (level - paying.shape[1] * shift) * tail),
         "credibility": (("origin",), evidence / (1 + evidence)),
         "developed": (("age",), np.cumsum(typical, axis=1) / typical.sum(axis=1, keepdims=True) / tail),
         "sigma": ((), draws["sigma"]),
     }
     if inputs.arrays["pooled"].any():
         parameters["origin_spread"] = ((), draws["origin_spread"])
-    return Prediction(cells, cell.simulate(rng), cell.mean, parameters)
+
+    def simulate(block: Cells) -> tuple[Floats, Floats]:
+        cell = cell_draws(draws, inputs, block)
+        return cell.simulate(rng), cell.mean
+
+    return Prediction(cells, *in_blocks(cells, simulate), parameters)
 
 
 def rough_fit(amounts: Floats, used: Bools, shifts: Floats, log_sigma: Floats) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """Speed, as ratios from one run: python -m tests.benchmarks.speed [refit] [workshop] [pymc] [start] [size]
 
-Run it on an otherwise idle machine. The yardstick is chainladder-python's 4,000-replicate bootstrap and
+Run it on an otherwise idle Linux machine. The yardstick is chainladder-python's 4,000-replicate bootstrap and
 projection of a 10x10 triangle.
 """
 
 import inspect
 import multiprocessing
-import resource
+import re
 import subprocess
 import sys
 import tempfile
@@ -136,7 +136,10 @@ def _sized(model, n):
     begun = time.perf_counter()
     forecast = model.fit(data, seed=1, progress=False)
     forecast.summary()
-    return time.perf_counter() - begun, forecast.diagnostics, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    spent = time.perf_counter() - begun
+    # getrusage would report the parent's peak if that were higher.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e9
+    return spent, forecast.diagnostics, peak
 
 
 def size(models=(*MAIN, DEFAULT), sizes=(10, 40, 120)):
