@@ -21,7 +21,7 @@ from bayesreserve.results import Diagnostics, Forecast, Posterior, Replicates
 from bayesreserve.results.result import grouped
 from bayesreserve.results.simulation import MAX_VALUES
 
-_NARROW = "In back-tests this model's ranges were too narrow. Compare them with the default model's before booking."
+_NARROW = "In back-tests this model's ranges were too narrow for thin segments. Compare the default model's."
 
 
 @dataclass(frozen=True, kw_only=True)
