@@ -49,10 +49,8 @@ def with_premium_sheet(claims: Claims, grids: Sequence[Grid], options: Options) 
     try:
         if len(sheets) > 1 or not rows or options.select:
             raise DataError("To use one, give it as the premium, as in book.xlsx#Premium.")
-        claims, note = (
-            replace(claims, premium=_premium(sheets[0], rows, options)),
-            f"The premium is from sheet {named}.",
-        )
+        claims = replace(claims, premium=_premium(sheets[0], rows, options))
+        note = f"Sheet {named} gives the premium, unless another is named."
     except DataError as error:
         note = f"No premium is read from sheet {named}. {error}"
     noted: dict[str, Any] = {claims.measure: replace(claims.main, notes=(*claims.main.notes, note))}
