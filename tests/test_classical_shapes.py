@@ -138,7 +138,7 @@ def test_settings_survive_json(model):
         (c.ChainLadder(), {"factors": 1.5}, "by age"),
         (c.ChainLadder(), {"factors": {2: br.between(1, 2)}}, "Bayesian"),
         (c.ChainLadder(), {"factors": {1: 2.0}}, "names age 1"),
-        (c.Mack(), {"tail": 0}, "positive"),
+        (c.Mack(), {"tail": 0}, "at least 0.5"),
         (c.LossRatio(), {"loss_ratio": 0.7}, "its own loss ratio"),
         (c.LossRatio(), {"method": "bf"}, "either"),
         (c.LossRatio(), {}, "needs premium"),
