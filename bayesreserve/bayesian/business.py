@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve.bayesian.base import BayesianModel, Prediction
 from bayesreserve.bayesian.blocks import log_table
-from bayesreserve.classical.base import units_note
+from bayesreserve.classical.base import units_notes
 from bayesreserve.classical.links import TAIL_TIMING
 from bayesreserve.data import Bools, Claims, DataError, Floats, Timeline
 from bayesreserve.data.selection import positive_premium
@@ -135,11 +135,7 @@ class JudgedModel(TailModel):
                 "to change that."
             )
         means = np.array([np.nan if curve is None else curve.mean for curve in curves]) * units
-        to_date = claims.main.to_date
-        far = (means < to_date / 10) | (means > 30 * np.abs(to_date).max())
-        if far.any():
-            notes.insert(0, units_note(name, claims.timeline.name_origins(far)))
-        return JudgedUltimates(curves, units, self._common, notes)
+        return JudgedUltimates(curves, units, self._common, [*units_notes(name, means, claims.main), *notes])
 
 
 def each_judgement(given: Judgements | None, name: str) -> list[Judgement]:

@@ -153,10 +153,10 @@ def _shares(draws: Draws, cells: Cells) -> Floats:
 
 def _parameters(draws: Draws, inputs: Inputs) -> dict[str, tuple[tuple[str, ...], Floats]]:
     arrays, features, tail = inputs.arrays, inputs.extra["features"], draws["tail_factor"][:, None]
-    ages = np.arange(draws["pattern"].shape[1])
+    log_developed = np.log(np.cumsum(draws["pattern"], axis=1))
     prices = [
-        (_shares(draws, Cells(np.full(len(ages), origin), ages)) * draws["calendar"][:, steps]).sum(axis=1)
-        for origin, steps in enumerate(inputs.extra["priced"])
+        (np.diff(np.exp(pace[:, None] * log_developed), prepend=0.0) * draws["calendar"][:, steps]).sum(axis=1)
+        for pace, steps in zip(draws["pace"].T, inputs.extra["priced"], strict=True)
     ]
     ultimate = draws["level"] * np.column_stack(prices) * inputs.extra["size"] * inputs.extra["active"] * tail
     # The weight that an origin's cells would get if the other parameters were known.

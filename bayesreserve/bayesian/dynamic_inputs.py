@@ -11,7 +11,7 @@ from bayesreserve.bayesian.dynamic_guides import guides
 from bayesreserve.bayesian.incurred import incurred_measure
 from bayesreserve.bayesian.lognormal_priors import MOST_SIGMA, gap_table, sigma_table, ultimate_arrays
 from bayesreserve.bayesian.lognormal_setup import Setup
-from bayesreserve.data import Bools, Cells, Floats
+from bayesreserve.data import Bools, Cells, Floats, Ints, Timeline
 from bayesreserve.sampling import Inputs
 
 # Sds on the log scale, for a year. A scale that is learned has this median, within a factor of 2.7.
@@ -58,15 +58,13 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
     claims, notes = setup.claims, setup.notes
     triangle, timeline = claims.main, claims.timeline
     period, origin_period = timeline.development_grain.years, timeline.origin_grain.years
-    years, ages = np.array(timeline.offsets) * period, np.arange(len(timeline.ages))
+    years = np.array(timeline.offsets) * period
     active = _active(setup)
     known, exposure = setup.known & active[:, None], setup.exposure(active)
     size, base, developed = _rough_sizes(np.abs(np.where(known, triangle.increments, 0.0)), known, exposure, years)
     amounts, cells = triangle.increments / size[:, None], Cells.where(setup.used & known)
     typical = float(size[active].mean())
 
-    late = (ages * period > 2) & features.smooth
-    free_step = EARLY_STEP * np.maximum(np.sqrt(period), 1 / np.maximum(ages, 1))
     drifting, vague = setup.rows == "drifting", setup.rows == "vague"
     by_exposure = 1.0 if np.ptp(exposure) else 1.5  # Without premium, growth has to show as drift.
     judged = ultimate_arrays(setup.prior, setup.scale)
@@ -77,8 +75,7 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
         "drift": drifting * DRIFT * by_exposure * np.sqrt(origin_period),
         "origin_noise": 3.0 if vague else ORIGIN_NOISE * (1 if drifting else 2 * by_exposure),
         "learn_noise": not vague,
-        "step_sd": np.where(late, LATE_STEP * np.sqrt(period), free_step)[1:],
-        "late": late[1:] * period,
+        **pattern_steps(timeline, features.smooth),
         "extrapolate": features.extrapolate,
         "speed_trend": features.speed * SPEED_TREND * (years - years.mean()),
         "speed_drift": features.speed * SPEED_DRIFT * np.sqrt(origin_period),
@@ -88,7 +85,7 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
         "logit_sigma": _logit_sigma(setup),
         "least_noise": LEAST_NOISE * np.sqrt(period) * setup.shifted,
         "surprise": features.surprises * np.array([SURPRISE_SHARED, SURPRISE_OWN]),
-        "origin_year": np.floor(years + 1e-9).astype(np.int64),
+        "origin_year": origin_years(timeline),
         "period": period,
         "judged_origin": np.flatnonzero(setup.prior.judged),
         "judged_steps": priced[setup.prior.judged],
@@ -111,6 +108,19 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs:
     extra = {"size": size, "typical": typical, "active": active, "cells": Cells.where(known), "features": features}
     extra["priced"] = priced
     return Inputs(claims, arrays, observed, coords, extra=extra)
+
+
+def pattern_steps(timeline: Timeline, smooth: bool) -> dict[str, Floats]:
+    """Give each step of the log pattern its prior sd, and the years for which it follows the common decay."""
+    ages, period = np.arange(1, len(timeline.ages)), timeline.development_grain.years
+    late, free = (ages * period > 2) & smooth, EARLY_STEP * np.maximum(np.sqrt(period), 1 / ages)
+    return {"step_sd": np.where(late, LATE_STEP * np.sqrt(period), free), "late": late * period}
+
+
+def origin_years(timeline: Timeline) -> Ints:
+    """Give each origin's year, counted from the first; origins of one year share a surprise."""
+    years = np.array(timeline.offsets) * timeline.development_grain.years
+    return np.asarray(np.floor(years + 1e-9), dtype=np.int64)
 
 
 def _active(setup: Setup) -> Bools:

@@ -69,11 +69,15 @@ class GivenTail(Excluding):
         self._number("tail", TAIL_RULE, lambda tail: tail >= LEAST_TAIL)
 
 
-def units_note(name: str, origins: str) -> str:
-    """Warn that a judged loss ratio or ultimate is of another order than the claims."""
+def units_notes(name: str, ultimates: Floats, triangle: Triangle) -> list[str]:
+    """Warn if the ultimates that an argument implies are of another order than the claims."""
+    to_date = triangle.to_date
+    far = (ultimates < to_date / 10) | (ultimates > 30 * np.abs(to_date).max())
+    if not far.any():
+        return []
     fix = "The premium must be in the triangle's units, and a loss ratio of 70% is written 0.7."
     fix = fix if name == "loss_ratio" else "It must be in the triangle's units."
-    return f"CHECK THE UNITS: {name} is far from the amounts to date of {origins}. {fix}"
+    return [f"CHECK THE UNITS: {name} is far from the amounts to date of {triangle.timeline.name_origins(far)}. {fix}"]
 
 
 def tail_note(timeline: Timeline, tail: float) -> str:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesreserve.classical.base import Estimator, by_origin, units_note, written_premium
+from bayesreserve.classical.base import Estimator, by_origin, units_notes, written_premium
 from bayesreserve.classical.factors import Development, Numbers, check_numbers, spread_numbers
 from bayesreserve.classical.links import ratio, square
 from bayesreserve.data import Claims, DataError, Floats
@@ -113,6 +113,5 @@ class LossRatio(Development, Estimator):
             raise claims.main._error(f"{name} leaves out {timeline.name_origins(np.isnan(expected))}. Give one each.")
         if name == "loss_ratio":
             expected = expected * written_premium(claims, name)
-        if (far := (expected < to_date / 10) | (expected > 30 * np.abs(to_date).max())).any():
-            notes.append(units_note(name, timeline.name_origins(far)))
+        notes += units_notes(name, expected, claims.main)
         return expected

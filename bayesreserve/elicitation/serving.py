@@ -29,8 +29,7 @@ def require_extra() -> None:
 
 
 def serve(record: Path, port: int, browser: bool) -> None:
-    """Serve the page until interrupted. Port 0 takes any free one."""
-    require_extra()
+    """Serve the page until interrupted. Port 0 takes any free one. Call `require_extra` first."""
     from voila.app import Voila
 
     try:

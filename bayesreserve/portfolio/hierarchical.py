@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve import sampling
 from bayesreserve.bayesian.blocks import guided_normal
-from bayesreserve.bayesian.dynamic_inputs import SURPRISE_JUMP, SURPRISE_OWN, SURPRISE_SHARED, Features
+from bayesreserve.bayesian.dynamic_inputs import SURPRISE_JUMP, SURPRISE_OWN, SURPRISE_SHARED, Features, origin_years
 from bayesreserve.classical.base import tail_note
 from bayesreserve.classical.odp import odp_noise
 from bayesreserve.data import Cells, Claims, DataError, Floats, Timeline
@@ -204,7 +204,7 @@ class Hierarchical(JointModel):
 
 def _surprises(timeline: Timeline, shock: Floats, rng: np.random.Generator) -> Floats:
     """Draw each origin's factor, of mean 1, on all that remains; origins of one year share theirs."""
-    year = np.floor(np.array(timeline.offsets) * timeline.development_grain.years + 1e-9).astype(np.int64)
+    year = origin_years(timeline)
     own, for_all = rng.standard_normal((len(shock), year.max() + 1))[:, year], np.hypot(SURPRISE_SHARED, SURPRISE_JUMP)
     return np.asarray(np.exp(for_all * shock + SURPRISE_OWN * own - (for_all**2 + SURPRISE_OWN**2) / 2))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.dynamic_inputs import CALENDAR, DRIFT, EARLY_STEP, LATE_STEP, ORIGIN_NOISE
+from bayesreserve.bayesian.dynamic_inputs import CALENDAR, DRIFT, ORIGIN_NOISE, pattern_steps
 from bayesreserve.classical.base import written_premium
 from bayesreserve.data import Bools, Cells, Claims, Floats, Ints
 from bayesreserve.data.selection import check_projectable
@@ -79,7 +79,6 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
     cells = [(k, Cells.where(book.known)) for k, book in enumerate(books)]
     ends = np.cumsum(grid([book.known.sum(axis=1) for book in books]))
     ages, evidence = np.arange(1, n_ages), np.array([book.evidence for book in books]) + 1e-6
-    late = ages * period > 2
     volatility = np.array([[1.5 if claims.premium is None else 1.0] for claims in every])
     arrays = {
         "age_events": np.array([book.events.sum(axis=0) for book in books]),
@@ -92,8 +91,7 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs:
         "row_end": ends.reshape(len(books), n_origins),
         "rough_step": np.diff(np.log([book.pattern for book in books])),
         "step_precision": 1 / (1 / evidence[:, 1:] + 1 / evidence[:, :-1]),
-        "step_sd": np.where(late, LATE_STEP * np.sqrt(period), EARLY_STEP * np.maximum(np.sqrt(period), 1 / ages)),
-        "late": late * period,
+        **pattern_steps(widest.timeline, smooth=True),
         "log_age": np.log(ages) - np.log(ages).mean(),
         "spread": PATTERN_SPREAD * np.sqrt(period),
         "calendar": CALENDAR * np.sqrt(period),

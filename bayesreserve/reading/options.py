@@ -64,6 +64,10 @@ class Options:
             if getattr(self, name) not in (None, True, False):
                 raise DataError(f"{name} must be True or False, not {getattr(self, name)!r}.")
 
+    def for_premium(self) -> dict[str, Any]:
+        """Return the options that also hold for a premium file beside the claims."""
+        return {"decimal": self.decimal, "encoding": self.encoding, "columns": self.columns}
+
     def hints(self) -> Hints:
         """Return what is said about the time axes."""
         return Hints.of(self.origin_grain, self.development_grain, self.year_end, self.valuation, self.day_first)

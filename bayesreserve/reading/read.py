@@ -82,7 +82,7 @@ def read_claims(
     claims, parts = read_source(source, chosen).claims, dict[str, Any]()
     for measure, other in (("incurred", incurred), ("counts", counts), ("paid_counts", paid_counts)):
         if other is not None:
-            reading = read_source(other, replace(chosen, sheet=None, cells=None), secondary=True)
+            reading = read_source(other, chosen, secondary=True)
             parts[measure] = reading.triangle(measure)
             if claims.premium is None and reading.claims.premium is not None:
                 parts.setdefault("premium", reading.claims.premium)
@@ -90,8 +90,7 @@ def read_claims(
     if one_column or isinstance(premium, pd.Series | Mapping | list | tuple | np.ndarray):
         parts["premium"] = premium
     elif premium is not None:
-        named = {"decimal": chosen.decimal, "encoding": chosen.encoding, "columns": chosen.columns}
-        parts["premium"] = read_premium(premium, **named)
+        parts["premium"] = read_premium(premium, **chosen.for_premium())
     return replace(claims, **parts)
 
 

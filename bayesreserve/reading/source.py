@@ -46,8 +46,8 @@ class Reading(NamedTuple):
 
 
 def read_source(source: object, options: Options, *, secondary: bool = False) -> Reading:
-    """Read a source of any shape. A ``secondary`` one may lack columns that the options name."""
-    name = name_of(source)
+    """Read a source of any shape. A ``secondary`` one ignores the sheet and cells, and may lack named columns."""
+    name, options = name_of(source), replace(options, sheet=None, cells=None) if secondary else options
     with naming(name):
         if is_chainladder(source):
             return Reading(_at_grain(_from_chainladder(source), options), "chainladder")

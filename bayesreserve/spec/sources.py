@@ -59,7 +59,7 @@ class Sources(Options):
             parts |= embedded_triangles(self.embedded)
             shapes |= dict.fromkeys(self.embedded, "embedded")
         for k, (measure, file) in enumerate(files.items()):
-            reading = read_source(file, replace(self, sheet=None, cells=None) if k else self, secondary=k > 0)
+            reading = read_source(file, self, secondary=k > 0)
             triangles = reading.claims.triangles if measure == "paid" else {measure: reading.triangle(measure)}
             parts |= triangles
             shapes |= dict.fromkeys(triangles, reading.shape)
@@ -68,9 +68,7 @@ class Sources(Options):
         if not parts:
             raise DataError("No data are named. Give dataset or paid under [data].")
         if isinstance(self.premium, str):
-            parts["premium"] = read_premium(
-                self.premium, decimal=self.decimal, encoding=self.encoding, columns=self.columns
-            )
+            parts["premium"] = read_premium(self.premium, **self.for_premium())
         elif self.premium is not None:
             parts["premium"] = self.premium
         claims = Claims(**parts) if self.as_of is None else Claims(**parts).as_of(self.as_of)
