@@ -55,8 +55,12 @@ def _normal_scores(rows: Floats) -> Floats:
     scores = np.empty(rows.shape)
     for row, values in zip(scores, rows, strict=True):
         order = values.argsort()
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(values[order])) + 1, [size]])
-        row[order] = np.repeat(by_half_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
+        ordered = values[order]
+        row[order] = by_half_rank[::2]
+        tied = np.flatnonzero(ordered[1:] == ordered[:-1])
+        tied = np.concatenate([tied, tied + 1])
+        first, after = (ordered.searchsorted(ordered[tied], side) for side in ("left", "right"))
+        row[order[tied]] = by_half_rank[first + after - 1]
     return scores
 
 

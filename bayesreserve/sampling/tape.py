@@ -55,17 +55,17 @@ class Recorder:
 
     def apply(self, code: int, x: Any, y: Any = 0.0) -> Slots:
         """Record an operation on each element, with NumPy's broadcasting."""
-        left, right = np.broadcast_arrays(self.slots(x).at, self.slots(y).at)
-        if code in _NEUTRAL and not isinstance(y, Slots) and np.all(y == _NEUTRAL[code]):
-            return Slots(left)
-        if code in (tape_kernel.ADD, tape_kernel.MUL) and not isinstance(x, Slots) and np.all(x == _NEUTRAL[code]):
-            return Slots(right)
+        both = np.asarray(self.slots(x).at << 32 | self.slots(y).at)
+        if code in _NEUTRAL and _is_all(y, _NEUTRAL[code]):
+            return Slots(np.asarray(both >> 32))
+        if code in (tape_kernel.ADD, tape_kernel.MUL) and _is_all(x, _NEUTRAL[code]):
+            return Slots(np.asarray(both & 0xFFFFFFFF))
         # Operands that repeat, by broadcasting or indexing, and operations met before are computed once.
-        pairs, places = np.unique(left.ravel() << 32 | right.ravel(), return_inverse=True)
+        pairs, places = _distinct(both.ravel())
         key = code, pairs.tobytes()
         if key not in self._seen:
             self._seen[key] = self._new(code, pairs >> 32, pairs & 0xFFFFFFFF)
-        return Slots(self._seen[key].at[places].reshape(left.shape))
+        return Slots(self._seen[key].at[places].reshape(both.shape))
 
     def accumulate(self, code: int, x: Slots, axis: int) -> Slots:
         """Record running results along an axis."""
@@ -147,6 +147,17 @@ class Recorder:
         return Slots(np.arange(self._count - x.size, self._count).reshape(x.shape))
 
 
+def _is_all(operand: Any, constant: int) -> bool:
+    return not isinstance(operand, Slots) and bool(np.equal(operand, constant).all())
+
+
+def _distinct(values: Ints) -> tuple[Ints, Ints | slice]:
+    """Give the distinct values in order, and each value's place among them. Most come in order already."""
+    if (values[1:] > values[:-1]).all():
+        return values, slice(None)
+    return np.unique(values, return_inverse=True)
+
+
 @dataclass(frozen=True, eq=False)
 class _Program:
     """Runs of (code, start, stop, which operands vary), each operation's two slots, and the slots wanted."""
@@ -180,9 +191,7 @@ class Tape:
 
     def original(self, positions: Floats) -> Floats:
         """Turn rows of the sampler's coordinates into the model's."""
-        points = np.array(positions)
-        for point in points if len(self.frame) else ():
-            tape_kernel.place(self.frame, point.copy(), point)
+        points: Floats = tape_kernel.placed(self.frame, np.array(positions))
         return points
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:

@@ -289,6 +289,15 @@ def place(frame: Floats, position: Any, out: Floats) -> None:
 
 
 @_compiled
+def placed(frame: Floats, positions: Floats) -> Floats:
+    """Return the model's coordinates of each row of positions."""
+    points = np.empty(positions.shape)
+    for row in range(len(positions)):
+        place(frame, positions[row], points[row])
+    return points
+
+
+@_compiled
 def evaluate(runs: Any, operands: Any, constants: Floats, tables: Floats, positions: Floats, wanted: Any) -> Floats:
     """Run the tape forward at each row of positions, and return the wanted slots."""
     size = positions.shape[1]
