@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import sampling
@@ -48,6 +49,8 @@ def test_a_users_model_reaches_its_known_posterior(kind, taylor_ashe, tmp_path):
     precision, mean = 55 + 25, forecast.parameter("mean").iloc[0]
     assert mean["mean"] == pytest.approx(taylor_ashe.paid.to_date.sum() / 1e6 / precision, abs=0.012)
     assert mean["sd"] == pytest.approx(precision**-0.5, rel=0.08)
+    drawn = forecast.posterior
+    np.testing.assert_allclose(drawn.log_prior["mean"], stats.norm.logpdf(drawn.values["mean"], 0, 0.2), atol=1e-6)
     forecast.save(tmp_path / "own.nc")
     assert "prior sd: 0.2" in repr(br.load(tmp_path / "own.nc").model)
 
@@ -86,6 +89,26 @@ def test_a_natively_compiled_graph_takes_other_lengths(taylor_ashe):
     for count in (3, 0):
         sampled = sampling.sample(graph, Inputs(taylor_ashe, observed={"x": np.ones(count)}), seed=1, draws=40)
         assert sampled.values["each"].shape == (40, count)
+
+
+@pytest.mark.slow
+def test_a_natively_compiled_graph_has_its_log_priors(taylor_ashe):
+    def graph(data):
+        scale = pm.Gamma("scale", 3, 2, initval=1.5)
+        walk = pm.Normal("walk", 0, scale, shape=3)
+        pm.Potential("small_prior", -(walk**2).sum())
+        pm.Normal("y", pt.tan(walk[0] / 100), 1, observed=0.0)
+
+    sampled = sampling.sample(graph, Inputs(taylor_ashe), seed=1, draws=40)
+    scale, walk = sampled.values["scale"], sampled.values["walk"]
+    expected = {
+        "scale": stats.gamma.logpdf(scale, 3, scale=1 / 2),
+        "walk": stats.norm.logpdf(walk, 0, scale[:, None]).sum(axis=1),
+        "small_prior": -(walk**2).sum(axis=1),
+    }
+    assert sampled.log_prior.keys() == expected.keys()
+    for name, values in expected.items():
+        np.testing.assert_allclose(sampled.log_prior[name], values, atol=1e-6)
 
 
 @dataclass(frozen=True, kw_only=True)

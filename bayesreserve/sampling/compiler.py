@@ -52,7 +52,7 @@ class Runnable:
     def name_draws(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         """Turn nutpie's columns into the draws of each variable."""
         if self.tape is None:
-            return {name: columns[name] for name in self.dims}
+            return dict(columns)
         return self.tape.variables(columns["position"])
 
 
@@ -62,11 +62,15 @@ def from_trace(trace: Trace, data: Mapping[str, NDArray[Any]], labels: Mapping[s
     return Runnable(None, tape, _start(trace, data), trace.dims, labels).along(tape)
 
 
-def compile_natively(model: Any) -> Any:
-    """Compile with nutpie's own compiler, for one shape of data."""
+def compile_natively(model: Any, also: Mapping[str, Any]) -> Any:
+    """Compile with nutpie's own compiler, for one shape of data. It records the variables in ``also`` too."""
+    # A shallow copy leaves the user's model as it is. PyMC refuses to clone one that has initial values.
+    recording = object.__new__(type(model))
+    named = [each.copy(name) for name, each in also.items()]
+    vars(recording).update(vars(model), deterministics=[*model.deterministics, *named])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(could not link to a BLAS|Cannot cache compiled).*")
-        return nutpie.compile_pymc_model(model)
+        return nutpie.compile_pymc_model(recording)
 
 
 def from_native(

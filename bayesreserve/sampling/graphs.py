@@ -140,7 +140,7 @@ def _native(model: Any, traced: TracedModel, labels: Mapping[str, Any], reason: 
     if compiled is None:
         if progress:
             say(f"Compiling to machine code, as {reason}. This can take a minute.")
-        compiled = compiler.compile_natively(model)
+        compiled = compiler.compile_natively(model, traced.log_priors(model))
         _remember(key, compiled)
     return compiler.from_native(compiled, trace, data, labels)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_expression
 from pytensor.compile import SharedVariable
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph import Constant, FunctionGraph, rewrite_graph
+from pytensor.graph import Constant, FunctionGraph, graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import as_tensor
@@ -66,6 +66,16 @@ class TracedModel:
         density, *reported = writer.write(graph)
         dims = {name: list(model.named_vars_to_dims.get(name) or ()) for name in names}
         self.trace = Trace(writer.steps, density, dict(zip(self._reported, reported, strict=True)), dims)
+
+    def log_priors(self, model: Any) -> dict[str, Any]:
+        """Write the log priors as a model's deterministics are written: in its random variables."""
+        values = {}
+        for variable in model.free_RVs:
+            transform = model.rvs_to_transforms.get(variable)
+            value = transform.forward(variable, *variable.owner.inputs) if transform else variable
+            values[model.rvs_to_values[variable]] = value
+        priors = {name: each for name, each in self._reported.items() if name.startswith(LOG_PRIOR)}
+        return {name: graph_replace(each, values, strict=False) for name, each in priors.items()}
 
     def disagreement(self, tape: Tape) -> str | None:
         """Compare a tape with PyMC's own graph at a few starting points, and name the first thing that differs."""
