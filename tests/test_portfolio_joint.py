@@ -1,11 +1,16 @@
 """The models that fit all segments together, and the poolability test."""
 
+import warnings
+
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import linalg, stats
 
 import bayesreserve as br
 from bayesreserve import portfolio, sampling
+from bayesreserve.bayesian import Inputs
+from bayesreserve.data import as_claims
 from bayesreserve.portfolio import Hierarchical, PortfolioLinkRatios, poolability
 from bayesreserve.portfolio.link_ratios import generalised
 from tests.helpers import changed, triangle, upper, with_cell
@@ -169,3 +174,42 @@ def test_the_hierarchical_model_scales_saves_and_compiles_once(group):
     assert len(again.skipped) == 2 and np.array_equal(again.total, scaled.total)
     assert len(again["book 0"].residuals()) == 36
     assert Hierarchical().build(segments).coords["segment"] == ("book 0", "book 1")
+
+
+class Unrelated(Hierarchical):
+    """Segments whose calendar shocks are all but independent."""
+
+    def build(self, segments, **reading):
+        with super().build(segments, **reading) as graph:
+            slight = pm.Beta("slight", 2, 98)
+        return pm.do(graph, {"calendar_correlation": slight})
+
+
+@pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
+def test_a_changed_hierarchical_model_is_honoured_by_both_routes():
+    segments = books(2)
+    plain = fit(segments, Hierarchical(), draws=1000)
+    overridden = fit(segments, Unrelated(), draws=1000)
+    supplied = Hierarchical().forecast(segments, Unrelated().build(segments), seed=overridden.seed, draws=1000)
+    np.testing.assert_array_equal(supplied.total, overridden.total)
+    assert supplied["book 1"].parameter("slight")["mean"].item() == pytest.approx(0.02, abs=0.005)
+    assert abs(supplied.correlation.iloc[0, 1]) < 0.12 < 0.2 < plain.correlation.iloc[0, 1]
+    assert any("supplied" in note for note in supplied.notes)
+
+
+def test_the_hierarchical_model_takes_draws_and_names_their_faults():
+    segments = books(2)
+    model = Hierarchical()
+    graph = model.build(segments)
+    sampled = sampling.sample(graph, Inputs(as_claims(segments["book 0"])), seed=5, draws=2000)
+    draws = {name: values.reshape(4, 500, *values.shape[1:]) for name, values in sampled.values.items()}
+    with warnings.catch_warnings(action="ignore", category=br.ConvergenceWarning):
+        ours = fit(segments, model, draws=2000).total
+        theirs = model.forecast(segments, draws, seed=1).total
+    assert theirs.mean() == pytest.approx(ours.mean(), abs=4 * ours.std() * np.sqrt(2 / 1000))
+    with pytest.warns(br.ConvergenceWarning):
+        model.forecast(segments, {name: values[:, :20] for name, values in draws.items()}, seed=1)
+    with pytest.raises(br.DataError, match="no variable 'share'"):
+        model.forecast(segments, {name: values for name, values in draws.items() if name != "share"})
+    with pytest.raises(br.DataError, match="other claims"):
+        model.forecast(dict(reversed(segments.items())), graph)

@@ -1,6 +1,6 @@
 """Forecasts from a model or draws that the user supplies, and ArviZ on the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import arviz as az
 import arviz_stats
@@ -12,8 +12,9 @@ import xarray as xr
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve import sampling
 from bayesreserve.data import is_leading
-from tests.helpers import with_cell
+from tests.helpers import mean_error, with_cell
 from tests.test_engine import MeanCell
 
 RUN = {"seed": 1, "progress": False}
@@ -126,6 +127,37 @@ def test_a_source_from_other_data_is_refused_and_other_priors_are_noted(taylor_a
     assert "prior_sd_data differ" in forecast.notes[0]
     with pytest.raises(br.DataError, match="forecast's own report"):
         MeanCell().forecast(taylor_ashe, forecast.idata)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [br.BornhuetterFerguson, br.DoubleChainLadder, br.LinkRatios])
+def test_a_model_that_holds_summaries_of_other_claims_is_refused(kind):
+    data = br.datasets.load("motor")
+    other = replace(data, paid=with_cell(data.paid, 2, 3, 5.0))
+    with pytest.raises(br.DataError, match="other claims"):
+        kind().forecast(data, kind().build(other))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        (br.LognormalCredibility, {"ultimate": br.about(8e6, cv=0.05), "inflation": 0.05}),
+        (br.BornhuetterFerguson, {"inflation": 0.05}),
+        (br.ChangingSettlement, {}),
+        (br.LinkRatios, {}),
+    ],
+)
+def test_predict_called_by_hand_applies_every_setting(kind, settings, taylor_ashe):
+    model = kind(tail=1.2, **settings)
+    inputs = model.inputs(taylor_ashe)
+    sampled = sampling.sample(model.graph, inputs, seed=1, draws=2000, any_shape=True)
+    total = model.predict(sampled.values, inputs, np.random.default_rng(1)).payments.sum(axis=1)
+    fitted = model.fit(taylor_ashe, **RUN)
+    assert total.mean() == pytest.approx(fitted.total.mean(), abs=mean_error(fitted, 1000))
+    indexed = replace(model, inflation_index=dict.fromkeys(range(1, 11), 100.0))
+    with pytest.raises(br.DataError, match="give the draws to forecast"):
+        indexed.predict(sampled.values, indexed.inputs(taylor_ashe), np.random.default_rng(1))
 
 
 def test_the_log_prior_is_the_priors_density_without_a_jacobian(taylor_ashe):

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, guided_normal, judged
+from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged
+from bayesreserve.bayesian.components.guides import SEEN, Guide, Seen, guided_normal
 from bayesreserve.bayesian.components.profile_likelihood import profile_evidence
 from bayesreserve.bayesian.components.settings import amount_scale
+from bayesreserve.bayesian.components.sizes import origin_times, whole_years
 from bayesreserve.bayesian.components.tail import TailModel
 from bayesreserve.bayesian.model import Draws, Prediction
 from bayesreserve.classical.links import Links, developed, known_totals
@@ -39,38 +41,40 @@ class Paid(Observed):
 
 
 @dataclass(frozen=True)
-class Rough:
-    """Guides for the sampler, by least squares: the log ratios as a grid, and the chain ladder's log pattern."""
+class RoughFit:
+    """Least squares to guide the sampler: the log ratios as a grid, and the chain ladder's log pattern."""
 
     logs: Floats
     used: Bools
     latest_log: Floats
     latest_pattern: Floats
+    seen: Seen = SEEN
 
-    def pattern(self, pace: Any, weights: Any) -> tuple[Any, Any]:
-        """Give a guess at β and its precision, given the speed."""
+    def for_pattern(self, pace: Any, sigma: Any) -> Guide:
+        """Guide β, given the speed."""
         level = self.latest_log - self.latest_pattern * pace / pace.mean()
         paced = self.used * pace[:, None]
         guess = (paced * (self.logs - level[:, None])).sum(axis=0) / (paced * pace[:, None]).sum(axis=0)
-        return guess, weights.sum(axis=0) / 2
+        return Guide(guess, self.seen.only(self.used).sum(axis=0) / sigma**2 / 2)
 
-    def level(self, shape: Any, weights: Any) -> tuple[Any, Any]:
-        """Give a guess at ℓ + α and its precision, given the pattern."""
+    def for_levels(self, log_developed: Any, sigma: Any, origins: Any = slice(None)) -> Guide:
+        """Guide ℓ + α, given the pattern."""
+        weights = self.seen.only(self.used) / sigma**2
         precision = weights.sum(axis=1)
-        return (weights * (self.logs - shape)).sum(axis=1) / (precision + 1e-9), precision
+        guess = (weights * (self.logs - log_developed)).sum(axis=1) / (precision + 1e-9)
+        return Guide(guess[origins], precision[origins])
 
 
 @dataclass(frozen=True)
 class Data:
-    """What the graph reads. ``years`` places each origin, and ``year`` each age; the tables are of quantiles."""
+    """What the graph reads."""
 
     paid: Paid
-    rough: Rough
-    years: Floats
-    year: Ints
-    period: float
-    speed_up: Floats
-    log_tail: Floats
+    guide: RoughFit
+    years: Floats  # from the first origin to each
+    year: Ints  # the year of age in which each age lies
+    period: float  # the length of an age, in years
+    speed_up: Floats  # the quantiles of γ
 
 
 @dataclass(frozen=True)
@@ -96,8 +100,8 @@ class ChangingSettlement(TailModel):
     ----------
     speed_up
         A judgement on γ, the yearly gain in settlement speed.
-    tail
-        The factor from the last age to ultimate, or a judgement on it.
+    tail, tail_periods, inflation_index, inflation
+        As for `PaidDevelopment`.
     exclude, exclude_diagonals
         (origin, age) pairs and calendar periods whose increments are left out of the fit.
 
@@ -132,19 +136,17 @@ class ChangingSettlement(TailModel):
         links = Links.of(np.where(used, amounts.totals, np.nan))
         pattern = np.log(developed(np.nan_to_num(links.volume_factors(), nan=1.0)))
         latest = used.shape[1] - 1 - used[:, ::-1].argmax(axis=1)
-        years = np.array(timeline.offsets) * period
-        log_tail, tail_notes = self._tail_table(timeline)
+        years = origin_times(timeline)
         data = Data(
             paid=Paid(*Cells.where(used), logs[used]),
-            rough=Rough(logs, used, logs[np.arange(len(logs)), latest], pattern[latest]),
+            guide=RoughFit(logs, used, logs[np.arange(len(logs)), latest], pattern[latest]),
             years=years,
             # One variance step for each year of age: a step for each month would swamp the data with its prior.
-            year=np.floor(np.arange(len(pattern)) * period + 1e-9).astype(np.int64),
+            year=whole_years(np.arange(len(pattern)) * period),
             period=period,
             speed_up=self._speed_table(np.where(links.used, np.diff(logs), 0.0), links.used, years, notes),
-            log_tail=log_tail,
         )
-        return Inputs(claims, data, coords={"year": range(data.year[-1] + 1)}, notes=notes + tail_notes, extra=amounts)
+        return Inputs(claims, data, coords={"year": range(data.year[-1] + 1)}, notes=notes, extra=amounts)
 
     def _speed_table(self, log_links: Floats, used: Bools, years: Floats, notes: list[str]) -> Floats:
         """Tabulate the prior of γ, and test a judgement on it against the log link ratios."""
@@ -162,49 +164,49 @@ class ChangingSettlement(TailModel):
         import pymc as pm
         import pytensor.tensor as pt
 
-        paid = data.paid
-        pm.Deterministic("tail_factor", pt.exp(judged("tail", data.log_tail)))
         speed_up = pm.Deterministic("speed_up", judged("speed_up", data.speed_up))
         pace = pt.exp(data.years * pt.log1p(-speed_up))
         steps = data.period * pm.Uniform("variance_step", LEAST_STEP, 1, dims="year")[data.year]
         sigma = pm.Deterministic("sigma", pt.sqrt(pt.cumsum(steps[::-1])[::-1]), dims="age")
 
-        weights = (paid.age.size > 0) * data.rough.used / sigma**2
-        pattern = guided_normal("pattern", 0.0, WIDE, *data.rough.pattern(pace, weights), "age")
-        shape = pace[:, None] * pt.concatenate([pattern[:-1], [0.0]])
-        guess, precision = data.rough.level(shape, weights)
-        first = guided_normal("loss_ratio", LOG_LOSS_RATIO, WIDE, guess[0], precision[0])
-        later = guided_normal("origin", first, WIDE, guess, precision, "origin")
-        level = pt.concatenate([first[None], later[1:]])
+        pattern = guided_normal("pattern", 0.0, WIDE, data.guide.for_pattern(pace, sigma), "age")
+        paced = pace[:, None] * pt.concatenate([pattern[:-1], [0.0]])
+        log_developed = pm.Deterministic("log_developed", paced, dims=("origin", "age"))
 
-        centre = pm.Deterministic("log_ratio_mean", level[:, None] + shape, dims=("origin", "age"))
-        pm.Normal("log_paid", centre[paid.origin, paid.age], sigma[paid.age], observed=paid.log_ratio)
+        first = guided_normal("loss_ratio", LOG_LOSS_RATIO, WIDE, data.guide.for_levels(log_developed, sigma, 0))
+        later = guided_normal("origin", first, WIDE, data.guide.for_levels(log_developed, sigma), "origin")
+        level = pm.Deterministic("level", pt.concatenate([first[None], later[1:]]), dims="origin")
+
+        paid = data.paid
+        centre = level[paid.origin] + log_developed[paid.origin, paid.age]
+        pm.Normal("log_paid", centre, sigma[paid.age], observed=paid.log_ratio)
 
     def predict(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Prediction:
         """Draw each origin's last age, and bridge to it from the latest diagonal."""
         cells = inputs.claims.timeline.future()
-        centre = draws["log_ratio_mean"] + np.log(inputs.extra.premium)[:, None]
+        level = draws["level"] + np.log(inputs.extra.premium)
         variance = draws["sigma"] ** 2
-        payments, expected = np.empty((2, len(centre), len(cells.age)))
+        payments, expected = np.empty((2, len(level), len(cells.age)))
         for origin in np.unique(cells.origin):
             own = cells.origin == origin
             start = cells.age[own][0] - 1
             latest = inputs.extra.totals[origin, start]
-            payments[:, own], expected[:, own] = _bridge(latest, centre[:, origin, start:], variance[:, start:], rng)
-        tail = draws["tail_factor"][:, None]
+            centre = level[:, [origin]] + draws["log_developed"][:, origin, start:]
+            payments[:, own], expected[:, own] = _bridge(latest, centre, variance[:, start:], rng)
         parameters = {
-            "expected_ultimate": (("origin",), np.exp(centre[:, :, -1] + variance[:, -1:] / 2) * tail),
-            "developed": (("age",), np.exp(centre[:, -1] - centre[:, -1, -1:]) / tail),
+            "expected_ultimate": (("origin",), np.exp(level + variance[:, -1:] / 2)),
+            "developed": (("age",), np.exp(draws["log_developed"][:, -1])),
             "speed_up": ((), draws["speed_up"]),
             "sigma": (("age",), draws["sigma"]),
         }
-        return self._with_tail(inputs.claims, Prediction(cells, payments, expected, parameters), draws["tail_factor"])
+        return self._completed(Prediction(cells, payments, expected, parameters), inputs, rng)
 
     def replicate(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Replicates:
         """Simulate the fitted cells' increments. The density is of cumulative amounts, so LOO is not offered."""
         triangle = inputs.claims.main
-        origin, age = cells = Cells.where(inputs.arrays.rough.used & ~triangle.missing)
-        ratios = rng.lognormal(draws["log_ratio_mean"][:, origin, age], draws["sigma"][:, age])
+        origin, age = cells = Cells.where(inputs.arrays.guide.used & ~triangle.missing)
+        centre = draws["level"][:, origin] + draws["log_developed"][:, origin, age]
+        ratios = rng.lognormal(centre, draws["sigma"][:, age])
         before = np.nan_to_num(inputs.extra.totals - triangle.increments)
         return Replicates(cells, ratios * inputs.extra.premium[origin] - before[cells])
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, look_up
+from bayesreserve.bayesian.components.guides import Guide, centred_walk
 from bayesreserve.bayesian.components.profile_likelihood import profile_evidence
 from bayesreserve.bayesian.components.settings import each_judgement
 from bayesreserve.bayesian.components.tail import TailModel
@@ -22,7 +23,7 @@ from bayesreserve.priors import Curve, Judgement, as_judgement, fit_curve, per_l
 from bayesreserve.priors.conflicts import conflict_notes
 from bayesreserve.priors.curves import stated_values
 from bayesreserve.results import Replicates
-from bayesreserve.sampling import Inputs
+from bayesreserve.sampling import Inputs, Observed
 
 # Without a floor, an age whose link ratios are all equal would drive its σ to zero.
 LEAST_SIGMA = 1e-4
@@ -38,13 +39,13 @@ MOST_UNSEEN = 0.3
 MOST_MULTIPLE = 5.0
 
 
-def link_sd(sigma: Any, alpha: Any, log_size: Any, exp: Any = np.exp) -> Any:
-    """Return the sd of a link ratio from an amount of this log size, relative to its age's typical one."""
-    return sigma * exp((alpha / 2 - 1) * log_size)
+def scatter(alpha: Any, log_size: Any, exp: Any = np.exp) -> Any:
+    """Return a link ratio's sd over σ, for an amount of this log size relative to its age's typical one."""
+    return exp((alpha / 2 - 1) * log_size)
 
 
 @dataclass(frozen=True)
-class Ratios:
+class Ratios(Observed):
     """The fitted link ratios. ``by_link`` has a row for each factor, which marks its ratios."""
 
     link: Ints
@@ -52,62 +53,43 @@ class Ratios:
     ratio: Floats
     by_link: Floats
 
-    def factors(self, table: Floats, is_judged: Bools, sigma: Any, scatter: Any) -> Any:
-        """Declare each factor: judged, or flat and sampled in units of its standard error, or 1 if it has no ratio."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        linked = self.by_link.any(axis=1)
-        volume = self.by_link @ (1 / scatter**2) + ~linked
-        average = (self.by_link * self.ratio) @ (1 / scatter**2) / volume
-        error = sigma / pt.sqrt(volume)
-        score = pm.Flat("factor_score", dims="link")
-        pm.Potential("factor_prior", pt.switch(linked * (1 - is_judged), pt.log(error), -0.5 * score**2).sum())
-        return pt.switch(is_judged, look_up(table, score), pt.switch(linked, average + error * score, 1.0))
-
-
-@dataclass(frozen=True)
-class SigmaWalk:
-    """The prior of σ. ``rough`` and ``count`` (of link ratios) guide the sampler, and ``most`` is the bound."""
-
-    rough: Floats
-    count: Floats
-    most: Floats
-    drift: float
-
-    @classmethod
-    def of(cls, ratios: Ratios, factors: Floats, period: float) -> SigmaWalk:
-        """Estimate each age's σ about the chain ladder's factors."""
-        count = ratios.by_link.sum(axis=1)
+    def rough_sigma(self, factors: Floats) -> tuple[Floats, Floats]:
+        """Estimate each age's σ about the chain ladder's factors, and give its upper bound."""
+        count = self.by_link.sum(axis=1)
         several = np.flatnonzero(count > 1)
-        squares = ratios.by_link @ ((ratios.ratio - factors[ratios.link]) / link_sd(1, 1, ratios.log_size)) ** 2
+        squares = self.by_link @ ((self.ratio - factors[self.link]) / scatter(1, self.log_size)) ** 2
         seen = np.log(squares[several] / (count[several] - 1) + LEAST_SIGMA**2) / 2
         links = np.arange(len(count))
         most = np.where(links > several[-1], MOST_UNSEEN, MOST_MULTIPLE * max(np.exp(seen.max()), MOST_UNSEEN))
-        return cls(np.exp(np.interp(links, several, seen)), count, most, DRIFT * period)
-
-    def sigma(self) -> Any:
-        """Declare the walk, and return σ within its bounds."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        walk = pt.log(self.rough) + pm.Flat("sigma_step", dims="link") / pt.sqrt(2 * self.count + 1)
-        drift = self.drift + DRIFT_SD * pm.Normal("drift_score")
-        scores = pt.concatenate([(walk[:1] - np.log(FIRST_SIGMA)) / FIRST_SD, (pt.diff(walk) - drift) / STEP_SD])
-        pm.Potential("sigma_prior", -0.5 * (scores**2).sum())
-        return pt.sqrt(pt.exp(2 * pt.minimum(walk, pt.log(self.most))) + LEAST_SIGMA**2)
+        return np.exp(np.interp(links, several, seen)), most
 
 
 @dataclass(frozen=True)
 class Data:
-    """What the graph reads. ``alpha``, ``factors`` and ``log_tail`` are tables of quantiles."""
+    """What the graph reads."""
 
     ratios: Ratios
-    walk: SigmaWalk
-    alpha: Floats
-    factors: Floats
+    alpha: Floats  # its quantiles
+    factors: Floats  # the quantiles of each factor that is judged
     is_judged: Bools
-    log_tail: Floats
+    period: float  # the length of an age, in years
+    most_sigma: Floats
+    sigma_guide: Guide
+
+    def declare_factors(self, sigma: Any, weight: Any) -> Any:
+        """Declare each factor: judged, or flat and sampled in units of its standard error, or 1 if it has no ratio."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        by_link = self.ratios.by_link
+        linked = by_link.any(axis=1)
+        volume = by_link @ weight + ~linked
+        average = (by_link * self.ratios.ratio) @ weight / volume
+        error = sigma / pt.sqrt(volume)
+        score = pm.Flat("factor_score", dims="link")
+        pm.Potential("factor_prior", pt.switch(linked * (1 - self.is_judged), pt.log(error), -0.5 * score**2).sum())
+        flat = pt.switch(linked, average + error * score, 1.0)
+        return pt.switch(self.is_judged, look_up(self.factors, score), flat)
 
 
 @dataclass(frozen=True)
@@ -120,7 +102,7 @@ class Amounts:
     def sd(self, draws: Draws, before: Floats, link: Any) -> Floats:
         """Return the sd of the amounts that follow these; nothing follows from nothing."""
         log_size = np.log(np.abs(before) + (before == 0)) - self.log_typical[link]
-        return np.asarray(np.abs(before) * link_sd(draws["sigma"][:, link], draws["alpha"][:, None], log_size))
+        return np.asarray(np.abs(before) * draws["sigma"][:, link] * scatter(draws["alpha"][:, None], log_size))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,8 +124,8 @@ class LinkRatios(TailModel):
     factors
         Judgements by the age that each factor leads into, or one for every age after the first. The link
         ratios update a judgement; a bare number is held fixed.
-    tail
-        The factor from the last age to ultimate, or a judgement on it.
+    tail, tail_periods, inflation_index, inflation
+        As for `PaidDevelopment`.
     exclude, exclude_diagonals
         (origin, age) pairs and calendar periods whose incoming link ratios are left out.
 
@@ -204,12 +186,18 @@ class LinkRatios(TailModel):
         seen = ratio(links.after, links.before)
         link = Cells.where(used).age
         ratios = Ratios(link, log_size[used], seen[used], 1.0 * (np.arange(len(count))[:, None] == link))
-        walk = SigmaWalk.of(ratios, rough, timeline.development_grain.years)
-        notes += _factor_conflicts(curves, rough, ratios, walk, timeline)
-        tables = np.array([curve.quantile(CHANCES) if curve else np.ones(len(SCORES)) for curve in curves])
-        log_tail, tail_notes = self._tail_table(timeline)
-        data = Data(ratios, walk, self._alpha_table(seen, log_size, used, notes), tables, is_judged, log_tail)
-        notes += [*(note for curve in curves if curve for note in curve.notes), *tail_notes]
+        sigma, most_sigma = ratios.rough_sigma(rough)
+        notes += _factor_conflicts(curves, rough, sigma, ratios, timeline)
+        data = Data(
+            ratios=ratios,
+            alpha=self._alpha_table(seen, log_size, used, notes),
+            factors=np.array([curve.quantile(CHANCES) if curve else np.ones(len(SCORES)) for curve in curves]),
+            is_judged=is_judged,
+            period=timeline.development_grain.years,
+            most_sigma=most_sigma,
+            sigma_guide=Guide(np.log(sigma), 2.0 * count + 1),
+        )
+        notes += [note for curve in curves if curve for note in curve.notes]
         return Inputs(claims, data, coords={"link": timeline.ages[1:]}, notes=notes, extra=Amounts(links, log_typical))
 
     def _alpha_table(self, ratios: Floats, log_size: Floats, used: Bools, notes: list[str]) -> Floats:
@@ -221,7 +209,7 @@ class LinkRatios(TailModel):
         if high - low < 0.99:
             notes.append(f"Alpha is kept from 0 to 2, which cuts {1 - high + low:.0%} off the judgement on it.")
         alphas = np.linspace(-2, 4, 121)
-        x = used / link_sd(1, alphas[:, None, None], log_size)
+        x = used / scatter(alphas[:, None, None], log_size)
         evidence = profile_evidence(alphas, x, x * ratios)
         notes += [*curve.notes, *conflict_notes("alpha", curve, evidence, "all origins", margin=0.25)]
         return np.asarray(np.clip(curve.quantile(low + (high - low) * CHANCES), 0, 2))
@@ -233,12 +221,14 @@ class LinkRatios(TailModel):
         import pytensor.tensor as pt
 
         ratios = data.ratios
-        pm.Deterministic("tail_factor", pt.exp(judged("tail", data.log_tail)))
         alpha = pm.Deterministic("alpha", judged("alpha", data.alpha))
-        sigma = pm.Deterministic("sigma", data.walk.sigma(), dims="link")
-        scatter = link_sd(1, alpha, ratios.log_size, pt.exp)
-        factor = pm.Deterministic("factor", ratios.factors(data.factors, data.is_judged, sigma, scatter), dims="link")
-        pm.Normal("link_ratios", factor[ratios.link], sigma[ratios.link] * scatter, observed=ratios.ratio)
+        drift = DRIFT * data.period + DRIFT_SD * pm.Normal("drift_score")
+        walk = centred_walk("sigma", (np.log(FIRST_SIGMA), FIRST_SD), (drift, STEP_SD), data.sigma_guide, "link")
+        bounded = pt.exp(pt.minimum(walk, pt.log(data.most_sigma)))
+        sigma = pm.Deterministic("sigma", pt.sqrt(bounded**2 + LEAST_SIGMA**2), dims="link")
+        relative_sd = scatter(alpha, ratios.log_size, pt.exp)
+        factor = pm.Deterministic("factor", data.declare_factors(sigma, 1 / relative_sd**2), dims="link")
+        pm.Normal("link_ratios", factor[ratios.link], sigma[ratios.link] * relative_sd, observed=ratios.ratio)
 
     def predict(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Prediction:
         """Walk each origin forward, one age at a time."""
@@ -252,10 +242,9 @@ class LinkRatios(TailModel):
         for link in range(factors.shape[1]):
             columns = np.flatnonzero(cells.age == link + 1)
             rows = cells.origin[columns]
-            reached = _around(
-                amount[:, rows] * factors[:, [link]], inputs.extra.sd(draws, amount[:, rows], [link]), rng
-            )
-            payments[:, columns] = reached - amount[:, rows]
+            before = amount[:, rows]
+            reached = _around(before * factors[:, [link]], inputs.extra.sd(draws, before, [link]), rng)
+            payments[:, columns] = reached - before
             expected[:, columns] = mean[:, rows] * (factors[:, [link]] - 1)
             amount[:, rows] = reached
             mean[:, rows] += expected[:, columns]
@@ -267,11 +256,10 @@ class LinkRatios(TailModel):
             "alpha": ((), draws["alpha"]),
             "factor": (("link",), factors),
             "sigma": (("link",), draws["sigma"]),
-            "developed": (("age",), developed(factors) / draws["tail_factor"][:, None]),
-            "expected_ultimate": (("origin",), mean * draws["tail_factor"][:, None]),
+            "developed": (("age",), developed(factors)),
+            "expected_ultimate": (("origin",), mean),
         }
-        within = Prediction(cells, payments, expected, parameters, notes=notes)
-        return self._with_tail(claims, within, draws["tail_factor"])
+        return self._completed(Prediction(cells, payments, expected, parameters, notes=notes), inputs, rng)
 
     def replicate(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Replicates:
         """Simulate each fitted link from its actual start. The density is conditional on that, so LOO has no use."""
@@ -289,11 +277,11 @@ class LinkRatios(TailModel):
 
 
 def _factor_conflicts(
-    curves: list[Curve | None], rough: Floats, ratios: Ratios, walk: SigmaWalk, timeline: Timeline
+    curves: list[Curve | None], rough: Floats, sigma: Floats, ratios: Ratios, timeline: Timeline
 ) -> list[str]:
     """Test each judged factor against the chain ladder's, whose error follows Student's t."""
-    error = walk.rough * ratio(np.ones(1), ratios.by_link @ np.exp(ratios.log_size), np.nan) ** 0.5
-    scores = np.random.default_rng(0).standard_t(np.maximum(walk.count - 1, 2), (1000, len(rough)))
+    error = sigma * ratio(np.ones(1), ratios.by_link @ np.exp(ratios.log_size), np.nan) ** 0.5
+    scores = np.random.default_rng(0).standard_t(np.maximum(ratios.by_link.sum(axis=1) - 1, 2), (1000, len(rough)))
     notes = []
     for link, curve in enumerate(curves):
         if curve is not None:
@@ -309,7 +297,9 @@ def _factor_conflicts(
 def _around(mean: Floats, sd: Floats, rng: np.random.Generator) -> Floats:
     skewed = (sd > 0) & (2 * mean > sd)
     shape = np.where(skewed, ratio(mean, sd) ** 2, 1.0)
-    return np.where(skewed, mean * rng.standard_gamma(shape) / shape, rng.normal(mean, sd))
+    amounts = mean * rng.standard_gamma(shape) / shape
+    amounts[~skewed] = rng.normal(mean[~skewed], sd[~skewed])
+    return amounts
 
 
 def _from_judgements(draws: Draws, data: Data, rng: np.random.Generator) -> Draws:

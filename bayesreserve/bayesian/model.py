@@ -28,10 +28,6 @@ from bayesreserve.sampling.graphs import is_built_in
 
 # Set while the prior predictive calls a user's `build`, which has no argument to say so.
 _PRIOR_ONLY = ContextVar("prior_only", default=False)
-_SUPPLIED = (
-    "The draws come from a model that was supplied, and the settings shown may not describe it. Whatever fits "
-    "again, such as a back-test, uses the settings; override build() to carry a change into those."
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,13 +126,11 @@ class BayesianModel(Method, ABC):
         True
         """
         inputs = self._checked_inputs(data)
-        sampled = None if is_model(source) else foreign_draws.read_draws(source)
-        own = sampling.build(self.graph, inputs)
-        changes = foreign_draws.check_same_data(source, self.build(data) if self._builds_itself else own, inputs)
-        inputs = replace(inputs, notes=[*changes, *inputs.notes, _SUPPLIED])
-        if sampled is None:
-            return _warned(self._run(inputs, source, seed, draws, progress))
-        return _warned(self._forecast(inputs, sampled, check_run(inputs.claims, seed, sampled.size), own))
+        given = source if is_model(source) else foreign_draws.read_draws(source)
+        built = self.build(data) if self._builds_itself else sampling.build(self.graph, inputs)
+        changes = foreign_draws.check_same_data(source, built, inputs)
+        inputs = replace(inputs, notes=[*changes, *inputs.notes, foreign_draws.SUPPLIED])
+        return _warned(self._run(inputs, given, seed, draws if is_model(given) else given.size, progress))
 
     def prior_predictive(
         self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
@@ -186,7 +180,7 @@ class BayesianModel(Method, ABC):
         return discrete.without(model, added) if added else model
 
     def _run(self, inputs: Inputs, model: Any, seed: int | None, draws: int, progress: bool) -> Forecast:
-        """Sample a ``pm.Model``, or if that is None the graph, with one more try if the draws are poor."""
+        """Forecast from draws, or by sampling a ``pm.Model``, or if that is None by sampling the graph."""
         seed = check_run(inputs.claims, seed, draws)
         own = None if model is None else sampling.build(self.graph, inputs)
 

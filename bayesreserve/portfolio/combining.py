@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesreserve.data import DataError
+from bayesreserve.portfolio.joint import Joint
 from bayesreserve.portfolio.result import Portfolio
 from bayesreserve.portfolio.segmented import check_correlation
 from bayesreserve.portfolio.segments import check_names
@@ -45,7 +46,7 @@ def combine(
     check_names(names)
     stated = check_correlation(correlation, names)
     results = {name: _opened(name, given) for name, given in zip(names, fits.values(), strict=True)}
-    return Portfolio._of(results, stated, int(seed or 0))
+    return Portfolio._of(Joint(results), stated, int(seed or 0))
 
 
 def _opened(name: str, given: object) -> Result:

@@ -19,7 +19,7 @@ from bayesreserve.data.selection import excluded_cells
 from bayesreserve.portfolio import copula, dependence
 from bayesreserve.portfolio.accounts import account_columns, sharing_premium
 from bayesreserve.portfolio.allocation import Measure, allocate
-from bayesreserve.portfolio.joint import calendar
+from bayesreserve.portfolio.joint import Joint, calendar
 from bayesreserve.portfolio.segment_totals import DRAWS, SegmentTotals
 from bayesreserve.portfolio.segments import Segment, check_valuations
 from bayesreserve.results import Result
@@ -58,8 +58,10 @@ class Segmented(Book):
     _derivation: _Derivation | None = None
 
     @classmethod
-    def _of(cls, results: Mapping[str, Result], correlation: Correlation, seed: int) -> Self:
+    def _of(cls, joint: Joint, correlation: Correlation, seed: int) -> Self:
         """Join results that are held in memory."""
+        results = joint.results
+        aligned = joint.totals or {}
         check_valuations({name: result.data for name, result in results.items()})
         count = max((len(each.payments) for each in results.values() if each.payments.ndim == 2), default=DRAWS)
         return cls(
@@ -67,7 +69,9 @@ class Segmented(Book):
             skipped=(),
             seed=seed,
             _segments={name: Segment(result.data, result.model) for name, result in results.items()},
-            _totals={name: SegmentTotals.of(result, count) for name, result in results.items()},
+            _totals={
+                name: SegmentTotals.of(each, count, aligned.get(name), joint.notes) for name, each in results.items()
+            },
             _result_of=dict(results).__getitem__,
             _correlation=correlation,
         )
@@ -239,7 +243,7 @@ class Segmented(Book):
         correlation = self._correlation
         if isinstance(correlation, tuple) and (new := [name for name in results if name not in correlation[0]]):
             raise DataError(f"There is no correlation for {listing(new)}. Join the new fits with portfolio.combine.")
-        return self._of(results, correlation, self.seed)
+        return self._of(Joint(results), correlation, self.seed)
 
     def _check_complete(self) -> None:
         if not self.complete:

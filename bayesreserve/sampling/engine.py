@@ -88,8 +88,11 @@ def sample_checked(
 ) -> T:
     """Sample, and sample once more with stricter settings if the draws are poor.
 
-    ``use`` turns a posterior into the result, and gives the checks of each forecast in it.
+    ``use`` turns a posterior into the result, and gives the checks of each forecast in it. A source that is a
+    posterior already is used as it is.
     """
+    if isinstance(source, Posterior):
+        return use(source)[0]
     run: dict[str, Any] = {"seed": seed, "draws": draws, "any_shape": any_shape, "progress": progress}
     result, checks = use(sample(source, inputs, **run))
     poor = [each for each in checks if each.diverged or not each.mixed]

@@ -15,6 +15,10 @@ from bayesreserve.sampling.engine import is_model
 from bayesreserve.sampling.graphs import data_name
 from bayesreserve.sampling.inputs import Inputs
 
+SUPPLIED = (
+    "The draws come from a model that was supplied, and the settings shown may not describe it. Whatever fits "
+    "again, such as a back-test, uses the settings; override build() to carry a change into those."
+)
 _SAMPLE_DIMS = ("chain", "draw")
 _LEAST_PER_CHAIN = 8
 

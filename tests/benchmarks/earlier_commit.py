@@ -34,7 +34,10 @@ import bayesreserve as br
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     kind, book, seed = json.loads(line)
-    books = [br.datasets.load(book)] if isinstance(book, str) else [br.datasets.schedule_p(book[0], n) for n in book[1:]]
+    if isinstance(book, str):
+        books = [br.datasets.load(book)]
+    else:
+        books = [br.datasets.schedule_p(book[0], company) for company in book[1:]]
     begun = time.process_time()
     if kind == "Hierarchical":
         segments = {str(k): each for k, each in enumerate(books)}

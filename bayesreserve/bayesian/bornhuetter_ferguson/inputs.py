@@ -10,6 +10,7 @@ from bayesreserve.bayesian.components.ultimates import JudgedUltimates
 from bayesreserve.classical.links import ratio
 from bayesreserve.classical.odp import OdpFit
 from bayesreserve.data import Bools, Cells, Floats, Triangle, error_in
+from bayesreserve.sampling import Observed
 
 # A factor needs a base of more than two dispersions to have a variance.
 LEAST_BASE = 3.0
@@ -19,7 +20,7 @@ LEAST_CV = 1e-4
 
 
 @dataclass(frozen=True)
-class Movements:
+class Movements(Observed):
     """What the origins that have reached each age moved by there. The first age has no direction."""
 
     size: Floats  # mⱼ: the net increment, without its sign

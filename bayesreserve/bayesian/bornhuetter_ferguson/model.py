@@ -149,9 +149,9 @@ class BornhuetterFerguson(JudgedModel):
         timeline = inputs.claims.timeline
         tailed = self._has_tail or self.tail == "extrapolate"
         whole = future(draws, inputs.extra, timeline, timeline.future(tail=tailed), rng)
-        if not tailed:
-            return whole
-        return replace(whole, parameters={**whole.parameters, "tail_factor": ((), draws["tail_factor"])})
+        if tailed:
+            whole = replace(whole, parameters={**whole.parameters, "tail_factor": ((), draws["tail_factor"])})
+        return self._completed(whole, inputs, rng)
 
     def replicate(
         self, draws: Draws, inputs: Inputs[PatternData, ForecastData], rng: np.random.Generator

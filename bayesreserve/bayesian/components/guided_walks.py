@@ -2,22 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
+
+from bayesreserve.bayesian.components.guides import Guide
 
 # The recursions below are running products. Their logarithm is kept above minus this, so that they cannot underflow.
 _LOG_RANGE = 250
-
-
-class Guide(NamedTuple):
-    """About where the data put each point of a walk, and how firmly."""
-
-    guess: Any
-    precision: Any
-
-    def joined(self, other: Guide) -> Guide:
-        """Weigh in what another source says of the same points."""
-        precision = self.precision + other.precision
-        return Guide((self.precision * self.guess + other.precision * other.guess) / (precision + 1e-10), precision)
 
 
 def guided_walk(name: str, centre: Any, sd: Any, guide: Guide, dims: str, guided: Any = 1) -> Any:
@@ -38,6 +28,22 @@ def guided_walk(name: str, centre: Any, sd: Any, guide: Guide, dims: str, guided
     scores = pt.switch(guided, precision * sd * kept * (guide.guess - centre - _before(points)) + noise, step)
     pm.Potential(f"{name}_prior", 0.5 * (pt.switch(guided, pt.log(kept), 0.0) - scores**2).sum())
     return scores
+
+
+def walk_of_any_height(name: str, centre: Any, sd: Any, guide: Guide, dims: str) -> Any:
+    """Declare a walk with Normal(centre, sd) steps, whose height cancels, as it does in shares.
+
+    The first step's prior is replaced by one on the height that samples well.
+    """
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    scores = guided_walk(name, centre, sd, guide, dims)
+    walk = pt.cumsum(centre + sd * scores)
+    firmness = guide.precision.sum()
+    height = guide.precision @ (walk - guide.guess) / firmness
+    pm.Potential("height_prior", 0.5 * (scores[0] ** 2 - firmness * height**2))
+    return walk
 
 
 def looking_ahead(centre: Any, sd: Any, guide: Guide) -> Guide:

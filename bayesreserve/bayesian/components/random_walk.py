@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import SEEN, Seen
+from bayesreserve.bayesian.components.guides import SEEN, Seen
 from bayesreserve.data import Floats, Ints
 
 

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import log_table
 from bayesreserve.bayesian.model import BayesianModel, Prediction, restatement_of
 from bayesreserve.classical.links import ratio
 from bayesreserve.classical.part_period import PartPeriod
@@ -25,7 +24,7 @@ from bayesreserve.classical.tail import (
     short_tail_notes,
     tail_conflicts,
 )
-from bayesreserve.data import Bools, Cells, Claims, DataError, Floats, Timeline
+from bayesreserve.data import Bools, Cells, Claims, DataError, Floats
 from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Excluding
 from bayesreserve.priors import Curve, Judgement, Pool, about, as_judgement, fit_curve, fixed
 from bayesreserve.priors.curves import stated_values
@@ -168,14 +167,14 @@ class TailModel(Inflating, Excluding, BayesianModel):
         curve = fit_curve(about(fitted.factor, cv * excess / fitted.factor), "lognormal", "tail", 1.0)
         return replace(curve, notes=(*fitted.notes, f"The amount in that tail is given a cv of {cv:.0%}."))
 
-    def _tail_table(self, timeline: Timeline) -> tuple[Floats, list[str]]:
-        """Tabulate the judged factor for a graph."""
-        curve = tail_curve(self._tail_judgement)
-        return log_table(curve), list(curve.notes)
-
-    def _with_tail(self, claims: Claims, within: Prediction, factor: Floats) -> Prediction:
-        """Extend a prediction to ultimate, by a judged factor on each draw's amount at the last age."""
-        return _extended(claims, within, factor) if self._has_tail else within
+    def _completed(self, own: Prediction, inputs: Inputs[Any, Any], rng: np.random.Generator) -> Prediction:
+        """Apply the tail, judgement and inflation for a caller of `inputs` and `predict`; a fit does so later."""
+        if inputs._restatement is not None:
+            return own
+        restatement = self._restated(inputs.claims)
+        if restatement.part is not None or self.inflation_index is not None:
+            raise DataError("With a price index or a short last diagonal, give the draws to forecast(data, draws).")
+        return self._adjusted(own, replace(inputs, _restatement=restatement), rng)
 
     def _to_ultimate(self, predicted: Prediction, claims: Claims, rng: np.random.Generator) -> tuple[Prediction, bool]:
         """Apply the tail if the model has not, and tell whether there is now one cell an origin to be spread."""
@@ -212,7 +211,7 @@ def _prediction(projection: Projection, parameters: Mapping[str, Any], notes: li
     return Prediction(**vars(projection), parameters=parameters, notes=notes)
 
 
-def _extended(claims: Claims, prediction: Prediction, factor: Floats, keep_open: bool = False) -> Prediction:
+def _extended(claims: Claims, prediction: Prediction, factor: Floats, keep_open: bool) -> Prediction:
     """Put a factor's tail, as one cell an origin, in place of any cells past the last age.
 
     With ``keep_open`` those cells pay off case reserves. The factor includes them, but does not write them off.

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.bayesian.components.distributions import SCORES, look_up
-from bayesreserve.bayesian.components.guided_walks import Guide, guided_walk
+from bayesreserve.bayesian.components.guided_walks import walk_of_any_height
+from bayesreserve.bayesian.components.guides import Guide
 from bayesreserve.bayesian.double_chain_ladder.priors import above_zero
 from bayesreserve.classical.dcl.book import by_period
 from bayesreserve.classical.dcl.rough_fit import Experience
@@ -82,8 +83,8 @@ class Delay:
     mean_centre, mean_sd, mean_density
         The log density that the walk gives the log mean delay, at scores about its centre. A judgement on the
         mean replaces it; without one it is zero here.
-    guide, follows
-        Where the log chances lie if δ is as guessed, and how far each falls as log δ rises.
+    guide, log_index, follows
+        Where the log chances lie if log δ is ``log_index``, and how far each falls as log δ rises.
     """
 
     years: Floats
@@ -93,6 +94,7 @@ class Delay:
     mean_sd: float
     mean_density: Floats
     guide: Guide
+    log_index: Floats
     follows: Floats
 
     @classmethod
@@ -109,21 +111,16 @@ class Delay:
         follows = (seen and data.payments is None) * learned.precision / (guide.precision + 1e-10)
         centre, sd, density = _mean_density(n_delays, period)
         years = np.arange(n_delays, dtype=np.float64) * period
-        return cls(years, step_sd, judged, centre, sd, density * (n_delays in curves), guide, follows)
+        replaced = density * (n_delays in curves)
+        return cls(years, step_sd, judged, centre, sd, replaced, guide, np.log(data.index), follows)
 
-    def chances(self, index_shift: Any) -> Any:
-        """Declare p. Payments fix δ times p, so the sampler's coordinates follow log δ's shift from its guess."""
+    def chances(self, log_index: Any) -> Any:
+        """Declare p. ``log_index`` serves only to guide the sampler."""
         import pymc as pm
         import pytensor.tensor as pt
 
-        anchor = self.guide.precision / self.guide.precision.sum()
-        guess = self.guide.guess - self.follows * (index_shift - anchor @ index_shift)
         centre = -pm.Normal("decay", DECAY_MEAN, DECAY_SD) * pt.diff(pt.concatenate([[0.0], self.years]))
-        scores = guided_walk("delay", centre, self.step_sd, Guide(guess, self.guide.precision), "delay")
-        walk = pt.cumsum(centre + self.step_sd * scores)
-        # The walk's height cancels in the chances, so its prior is replaced by one that samples well.
-        height = anchor @ (walk - guess)
-        pm.Potential("height_prior", 0.5 * (scores[0] ** 2 - self.guide.precision.sum() * height**2))
+        walk = walk_of_any_height("delay", centre, self.step_sd, self._guide_given(log_index), "delay")
         weights = pt.exp(walk)
         # The small term keeps PyMC 5 from making this a softmax, which has no tape.
         chances = pm.Deterministic("settlement_delay", weights / (weights.sum() + 1e-300), dims="delay")
@@ -132,6 +129,12 @@ class Delay:
         replaced = look_up(self.mean_density, (pt.log(mean) - self.mean_centre) / self.mean_sd)
         pm.Potential("delay_judgement_prior", self.judged.log_density(chances, mean) - replaced)
         return chances
+
+    def _guide_given(self, log_index: Any) -> Guide:
+        """Payments fix δ times p, so the log chances fall where log δ rises."""
+        rise = log_index - self.log_index
+        rise = rise - self.guide.precision @ rise / self.guide.precision.sum()
+        return Guide(self.guide.guess - self.follows * rise, self.guide.precision)
 
 
 def delay_curves(given: Judgements | None, timeline: Timeline) -> dict[int, Curve]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.guided_walks import Guide
+from bayesreserve.bayesian.components.guides import Guide
 from bayesreserve.bayesian.double_chain_ladder.conflicts import conflicts
 from bayesreserve.bayesian.double_chain_ladder.counts import Reporting
 from bayesreserve.bayesian.double_chain_ladder.delay import Delay, delay_curves
@@ -20,7 +20,7 @@ from bayesreserve.classical.links import ratio
 from bayesreserve.data import Bools, Cells, Claims, Floats, Ints, Timeline, Triangle
 from bayesreserve.priors import Curve
 from bayesreserve.priors.judgements import figure
-from bayesreserve.sampling import Inputs
+from bayesreserve.sampling import Inputs, Observed
 
 # Log sds for incurred ultimates, set by judgement: how far all origins together may run high or low, and the
 # doubt in one origin's that its past development does not show.
@@ -31,7 +31,7 @@ _SAMPLER = {"tune": 150, "target_accept": 0.8}
 
 
 @dataclass(frozen=True)
-class Paid:
+class Paid(Observed):
     """The fitted cells.
 
     Attributes
@@ -58,17 +58,9 @@ class Paid:
         origin_events = np.bincount(cells.origin, events, len(timeline.origins))
         return cls(*cells, weight, events, _by_origin(cells, weight, timeline), origin_events)
 
-    def size_guide(self, for_unit_size: Any) -> Guide:
-        """Say where these cells put each origin's log claim size, given their means if it were 1."""
-        import pytensor.tensor as pt
-
-        return Guide(
-            pt.log((self.origin_events + 1e-10) / (self.by_origin @ for_unit_size + 1e-10)), self.origin_events
-        )
-
 
 @dataclass(frozen=True)
-class Counted:
+class Counted(Observed):
     """The numbers of payments, in the cells of `Data.reported`.
 
     Attributes
@@ -102,9 +94,16 @@ class Counted:
             by_origin=_by_origin(cells, 1 / reported[cells.origin], timeline),
         )
 
+    def log_likelihood(self, expected: Any) -> Any:
+        """Return the multinomial quasi-likelihood, in which a reported claim is paid in one cell or not yet."""
+        import pytensor.tensor as pt
+
+        unpaid_share = pt.maximum(1 - self.by_origin @ expected, 1e-12)
+        return self.events @ pt.log(expected) + self.unpaid @ pt.log(unpaid_share)
+
 
 @dataclass(frozen=True)
-class Incurred:
+class Incurred(Observed):
     """Each origin's incurred chain ladder ultimate per claim, as a noisy reading of its claim size.
 
     Attributes
@@ -151,6 +150,12 @@ class Incurred:
         ageing = [np.bincount(np.minimum(ages + delay, ages[-1]), reports.pattern, len(ages)) for delay in ages]
         return cls(log_cost, used / variance, np.flatnonzero(used), log_cost[used], np.array(ageing))
 
+    def observe(self, log_cost: Any) -> None:
+        """Declare the readings that are used, given each origin's mean."""
+        import pymc as pm
+
+        pm.Normal("incurred", log_cost[self.origin], self.precision[self.origin] ** -0.5, observed=self.observed)
+
 
 @dataclass(frozen=True)
 class Data:
@@ -173,6 +178,16 @@ class Data:
     counted: Counted | None
     incurred: Incurred | None
     index_guide: Guide
+
+    def size_guide(self, paid: Any, log_cost: Any) -> Guide:
+        """Guide each origin's log claim size, given the means of the cells and of log U if the size were 1."""
+        import pytensor.tensor as pt
+
+        events = self.paid.origin_events
+        guide = Guide(pt.log((events + 1e-10) / (self.paid.by_origin @ paid + 1e-10)), events)
+        if self.incurred is None:
+            return guide
+        return guide.joined(Guide(self.incurred.log_cost - log_cost, self.incurred.precision))
 
 
 @dataclass(frozen=True)

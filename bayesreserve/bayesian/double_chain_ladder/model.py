@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import sampling
-from bayesreserve.bayesian.components.guided_walks import Guide
 from bayesreserve.bayesian.components.settings import each_judgement
 from bayesreserve.bayesian.double_chain_ladder import forecast, priors
 from bayesreserve.bayesian.double_chain_ladder.cells import mean_paid, quasi_poisson
@@ -137,31 +136,27 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
 
         log_index = data.development_inflation.log_index("development", data.index_guide, dims="age")
         index = pm.Deterministic("development_index", pt.exp(log_index), dims="age")
-        delay = data.delay.chances(log_index - data.index_guide.guess)
+        delay = data.delay.chances(log_index)
         paying = data.zero_claims.paying()
         settling = data.reported @ delay
 
+        # The means are first written for a claim size of 1.
         paid = data.paid
-        if (counted := data.counted) is None:
-            for_unit_size = mean_paid(1, index[paid.age], paying[paid.origin], settling)
+        if counted := data.counted:
+            pm.Potential("paid_counts", counted.log_likelihood(paying[counted.origin] * settling))
+            mean = mean_paid(size=1, index=index[paid.age], paying=1, settling=counted.payments)
         else:
-            payments = paying[counted.origin] * settling
-            unpaid = pt.maximum(1 - counted.by_origin @ payments, 1e-12)
-            pm.Potential("paid_counts", counted.events @ pt.log(payments) + counted.unpaid @ pt.log(unpaid))
-            for_unit_size = mean_paid(1, index[paid.age], 1, counted.payments)
-        guide = paid.size_guide(for_unit_size)
-        if (incurred := data.incurred) is not None:
-            offset = pm.Normal("incurred_bias", 0, INCURRED_BIAS) + pt.log(paying * (delay @ (incurred.ageing @ index)))
-            guide = guide.joined(Guide(incurred.log_cost - offset, incurred.precision))
+            mean = mean_paid(size=1, index=index[paid.age], paying=paying[paid.origin], settling=settling)
+        log_cost = None
+        if incurred := data.incurred:
+            mean_index = delay @ (incurred.ageing @ index)
+            log_cost = pm.Normal("incurred_bias", 0, INCURRED_BIAS) + pt.log(paying * mean_index)
 
-        log_size = data.origin_inflation.log_index("origin", guide, dims="origin")
+        log_size = data.origin_inflation.log_index("origin", data.size_guide(mean, log_cost), dims="origin")
         size = pm.Deterministic("claim_size", pt.exp(log_size), dims="origin")
-        pm.Potential("payments", quasi_poisson(paid.events, paid.weight, size[paid.origin] * for_unit_size))
-        if incurred is not None:
-            used = incurred.origin
-            pm.Normal(
-                "incurred", (log_size + offset)[used], incurred.precision[used] ** -0.5, observed=incurred.observed
-            )
+        pm.Potential("payments", quasi_poisson(paid.events, paid.weight, size[paid.origin] * mean))
+        if incurred:
+            incurred.observe(pt.log(size) + log_cost)
 
     def build(self, data: Claims | Triangle) -> Any:
         """Return the ``pm.Model`` of counts and payments. ``claim_size`` is in units of the mean paid to date."""

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, guided_normal, judged, log_table, look_up
-from bayesreserve.bayesian.components.guided_walks import Guide, guided_walk, looking_ahead, trend
+from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, log_table, look_up
+from bayesreserve.bayesian.components.guided_walks import guided_walk, looking_ahead, trend
+from bayesreserve.bayesian.components.guides import Guide, guided_normal
 from bayesreserve.classical.dcl.book import by_period, rate_curve, yearly_rates, zero_shares
 from bayesreserve.classical.dcl.rough_fit import Experience
 from bayesreserve.data import Floats, Label, Timeline
@@ -127,21 +128,28 @@ class Inflation:
 
         spread = pt.switch(self.strays, pt.exp(judged(f"{name}_spread", self.log_spread)), 0.0)
         pm.Deterministic(f"{name}_spread", spread)
-        judged_centre = self.steps[:, _MEDIAN]
-        judged_sd = _sd(self.steps)
-        slope = trend(self.years, Guide(guide.guess - pt.cumsum(judged_centre), guide.precision), spread)
-        unit = _sd(self.rate) + 1e-12
-        rate_guide = Guide((slope.guess - self.rate[_MEDIAN]) / unit, slope.precision * unit**2)
-        rate = look_up(self.rate, guided_normal(f"{name}_rate", 0, 1, *rate_guide, potential=True))
+        rate_score = guided_normal(f"{name}_rate", 0, 1, self._rate_guide(guide, spread), potential=True)
+        rate = look_up(self.rate, rate_score)
         pm.Deterministic(f"{name}_inflation", pt.expm1(rate))
-
         drift = rate * self.years
         stray = spread * self.stray
-        if dims == "origin":  # Later origins say as much as earlier ones; later ages say less and less.
-            guide = looking_ahead(drift + judged_centre, stray + judged_sd, guide)
-        moves = self.strays + judged_sd.sum() > 0
-        scores = guided_walk(name, drift + judged_centre, stray + judged_sd, guide, dims, guided=moves)
+        scores = self._step_scores(name, drift, stray, guide, dims)
         return pt.cumsum(drift + stray * scores + _read(self.steps, scores))
+
+    def _rate_guide(self, guide: Guide, spread: Any) -> Guide:
+        """Say where the index's slope puts the rate's score."""
+        unjudged = guide.guess - self.steps[:, _MEDIAN].cumsum()
+        slope = trend(self.years, Guide(unjudged, guide.precision), spread)
+        unit = _sd(self.rate) + 1e-12
+        return Guide((slope.guess - self.rate[_MEDIAN]) / unit, slope.precision * unit**2)
+
+    def _step_scores(self, name: str, drift: Any, stray: Any, guide: Guide, dims: str) -> Any:
+        """Declare a standard normal score for each step."""
+        centre = drift + self.steps[:, _MEDIAN]
+        sd = stray + _sd(self.steps)
+        if dims == "origin":  # Later origins say as much as earlier ones; later ages say less and less.
+            guide = looking_ahead(centre, sd, guide)
+        return guided_walk(name, centre, sd, guide, dims, guided=self.strays + _sd(self.steps).sum() > 0)
 
 
 @dataclass(frozen=True)
@@ -190,7 +198,7 @@ class ZeroClaims:
         import pytensor.tensor as pt
 
         shared = pt.switch(_sd(self.log_paying).any(), self.common**0.5 * pm.Normal("zero_claims_score"), 0.0)
-        scores = guided_normal("zero_claims", shared, (1 - self.common) ** 0.5, *self.guide, dims="origin")
+        scores = guided_normal("zero_claims", shared, (1 - self.common) ** 0.5, self.guide, dims="origin")
         return 1 - pm.Deterministic("zero_claims", -pt.expm1(_read(self.log_paying, scores)), dims="origin")
 
 

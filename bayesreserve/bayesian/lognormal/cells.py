@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import shifted_log_density, shifted_lognormal
 from bayesreserve.data import Cells, Floats
 
 # A graph's variables by name, or their draws with a row for each draw.
@@ -28,7 +28,11 @@ class Cell:
 
     def observe(self, name: str, amounts: Any) -> None:
         """Declare the likelihood of the amounts that are not a hurdle's zeros."""
-        shifted_lognormal(name, self.location, self.sigma, self.shift, amounts)
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        logp = partial(_log_density, log=pt.log)
+        pm.CustomDist(name, self.location, self.sigma, self.shift, logp=logp, random=_draws, observed=amounts)
 
     @property
     def mean(self) -> Floats:
@@ -37,17 +41,26 @@ class Cell:
 
     def simulate(self, rng: np.random.Generator) -> Floats:
         """Draw the amounts."""
-        amounts: Floats = np.exp(self.location + self.sigma * rng.standard_normal(self.location.shape)) - self.shift
+        amounts = _draws(self.location, self.sigma, self.shift, rng, self.location.shape)
         return amounts * (rng.random(amounts.shape) >= self.zero_chance) if np.any(self.zero_chance) else amounts
 
     def log_density(self, actual: Floats, unit: Floats) -> Floats:
         """Return the log density of real amounts in the data's units, or the log chance of a hurdle's zero."""
         zero = (actual == 0) & np.any(self.zero_chance)
-        density: Floats = shifted_log_density(np.where(zero, 1.0, actual / unit), self.location, self.sigma, self.shift)
+        density: Floats = _log_density(np.where(zero, 1.0, actual / unit), self.location, self.sigma, self.shift)
         density += np.log1p(-self.zero_chance) - np.log(unit)
         if zero.any():
             density[:, zero] = np.log(self.zero_chance[:, zero])
         return density
+
+
+def _log_density(value: Any, location: Any, sigma: Any, shift: Any, log: Any = np.log) -> Any:
+    logged = log(value + shift)  # It is also the Jacobian.
+    return -0.5 * ((logged - location) / sigma) ** 2 - logged - log(np.sqrt(2 * np.pi) * sigma)
+
+
+def _draws(location: Floats, sigma: Floats, shift: Floats, rng: Any = None, size: Any = None) -> Floats:
+    return np.asarray(rng.lognormal(location, sigma, size) - shift)
 
 
 def shift_of(parameters: Parameters) -> Any:

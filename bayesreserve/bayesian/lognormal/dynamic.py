@@ -14,7 +14,8 @@ from types import ModuleType
 from typing import Any
 
 import bayesreserve.bayesian.lognormal.dynamic_inputs as prior
-from bayesreserve.bayesian.components.distributions import centred_normal, judged, lognormal
+from bayesreserve.bayesian.components.distributions import judged, lognormal
+from bayesreserve.bayesian.components.guides import centred_normal
 from bayesreserve.bayesian.lognormal.cells import Cell, Parameters, shift_of, zero_chance_of
 from bayesreserve.bayesian.lognormal.dynamic_inputs import DynamicData
 from bayesreserve.bayesian.lognormal.inputs import MOST_SIGMA

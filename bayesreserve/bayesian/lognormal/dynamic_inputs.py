@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import SCORES, SEEN, Seen
+from bayesreserve.bayesian.components.distributions import SCORES
+from bayesreserve.bayesian.components.guides import SEEN, Seen
 from bayesreserve.bayesian.components.random_walk import Effects, RandomWalk
 from bayesreserve.bayesian.components.sizes import active_origins, cape_cod_sizes, origin_times, whole_years
 from bayesreserve.bayesian.lognormal.incurred import IncurredMeasure, incurred_measure

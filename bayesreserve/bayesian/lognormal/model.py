@@ -124,7 +124,7 @@ class _Lognormal(JudgedModel):
             notes.append(f"Future recoveries in one cell {bound} the shift: {low} to {high} (90% range).")
         if not inputs.prior:
             notes += self._conflicts(draws, inputs)
-        return replace(within, parameters=parameters, notes=notes)
+        return self._completed(replace(within, parameters=parameters, notes=notes), inputs, rng)
 
     def _conflicts(self, draws: Draws, inputs: Inputs) -> list[str]:
         if self.sigma is None:

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import guided_normal, look_up
+from bayesreserve.bayesian.components.distributions import look_up
+from bayesreserve.bayesian.components.guides import guided_normal
 from bayesreserve.bayesian.lognormal.cells import Cell, Parameters, in_blocks, shift_of, zero_chance_of
 from bayesreserve.bayesian.lognormal.inputs import Fitted
 from bayesreserve.bayesian.lognormal.two_way_inputs import VAGUE, TwoWayData, at_shift
@@ -24,6 +25,8 @@ from bayesreserve.sampling import Inputs
 # Sds on the log scale: the most by which pooled origins differ, and the doubt about their common level.
 MOST_SPREAD = 3.0
 TYPICAL_SD = 1.5
+# The beta prior of the spread's share of that most, whose median is then 0.33.
+SPREAD_SHARE = 1, 6
 
 
 def graph(data: TwoWayData) -> None:
@@ -36,19 +39,19 @@ def graph(data: TwoWayData) -> None:
     if data.hurdle:
         data.hurdle.declare()
     guide = data.guide.at(gap_score)
-    sigma_score = guided_normal("sigma", 0.0, 1.0, *guide.for_sigma())
+    sigma_score = guided_normal("sigma", 0.0, 1.0, guide.for_sigma())
     sigma = pm.Deterministic("sigma", pt.exp(look_up(data.log_sigma, sigma_score)))
 
-    effect = guided_normal("age", at_shift(data.age_centre, gap_score), data.age_sd, *guide.for_ages(sigma), "age")
+    effect = guided_normal("age", at_shift(data.age_centre, gap_score), data.age_sd, guide.for_ages(sigma), "age")
     total = (pt.exp(effect) * (1 - zero_chance_of(variables))).sum()
     log_share = pm.Deterministic("log_share", effect - pt.log(total), dims="age")
 
     shifts = variables.get("shift", 0.0) * log_share.shape[0]
-    spread = pm.Deterministic("origin_spread", MOST_SPREAD * pm.Beta("spread_share", 1, 6))
-    typical = guided_normal("typical", 0.0, TYPICAL_SD, 0.0, data.pooled * guide.for_typical(sigma, spread, shifts))
+    spread = pm.Deterministic("origin_spread", MOST_SPREAD * pm.Beta("spread_share", *SPREAD_SHARE))
+    typical = guided_normal("typical", 0.0, TYPICAL_SD, guide.for_typical(sigma, spread, shifts, data.pooled))
     mean = pt.log(pt.exp(data.pooled * typical) * data.size + shifts)
     sd = pt.switch(data.pooled, spread, VAGUE)
-    level = guided_normal("origin", mean, sd, *guide.for_origins(sigma, log_share), "origin")
+    level = guided_normal("origin", mean, sd, guide.for_origins(sigma, log_share), "origin")
     pm.Deterministic("level", level, dims="origin")
     cell(variables, data.paid.origin, data.paid.age).observe("paid", data.paid.amount)
 

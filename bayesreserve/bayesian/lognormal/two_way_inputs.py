@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import SCORES, SEEN, Seen, look_up
+from bayesreserve.bayesian.components.distributions import SCORES, look_up
+from bayesreserve.bayesian.components.guides import SEEN, Guide, Seen
 from bayesreserve.bayesian.lognormal.inputs import Fitted, Hurdle, Paid, Setup, Shift, gap_table, sigma_table
 from bayesreserve.data import Bools, Cells, Floats, error_in
 from bayesreserve.sampling import Inputs
@@ -36,23 +37,23 @@ class RoughFit:
         tables = {"effect": self.effect, "row_mean": self.row_mean, "sigma_score": self.sigma_score}
         return replace(self, **{name: at_shift(table, gap_score) for name, table in tables.items()})
 
-    def for_sigma(self) -> tuple[Any, Any]:
-        """Give the guess and precision of σ's normal score."""
-        return self.sigma_score, self.seen.only(self.sigma_precision)
+    def for_sigma(self) -> Guide:
+        """Guide σ's normal score."""
+        return Guide(self.sigma_score, self.seen.only(self.sigma_precision))
 
-    def for_ages(self, sigma: Any) -> tuple[Any, Any]:
-        """Give the guess and precision of each age's effect."""
-        return self.effect, self.seen.only(_CELL_WEIGHT * self.age_cells) / sigma**2
+    def for_ages(self, sigma: Any) -> Guide:
+        """Guide each age's effect."""
+        return Guide(self.effect, self.seen.only(_CELL_WEIGHT * self.age_cells) / sigma**2)
 
-    def for_origins(self, sigma: Any, log_share: Any) -> tuple[Any, Any]:
-        """Give the guess and precision of each origin's level."""
+    def for_origins(self, sigma: Any, log_share: Any) -> Guide:
+        """Guide each origin's level."""
         guess = self.row_mean - (self.row_weights * log_share).sum(axis=1) + sigma**2 / 2
-        return guess, self.seen.only(self.origin_cells) / sigma**2
+        return Guide(guess, self.seen.only(self.origin_cells) / sigma**2)
 
-    def for_typical(self, sigma: Any, spread: Any, shifts: Any) -> Any:
-        """Give the precision of the origins' common level."""
-        cells = self.seen.only(self.origin_cells)
-        return (cells / (sigma**2 + cells * spread**2)).sum() / (1 + shifts) ** 2
+    def for_typical(self, sigma: Any, spread: Any, shifts: Any, pooled: Any) -> Guide:
+        """Guide the origins' common level, of which the data say nothing unless they are pooled."""
+        cells = pooled * self.seen.only(self.origin_cells)
+        return Guide(0.0, (cells / (sigma**2 + cells * spread**2)).sum() / (1 + shifts) ** 2)
 
 
 @dataclass(frozen=True)

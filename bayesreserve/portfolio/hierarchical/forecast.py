@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayesreserve.bayesian.lognormal.dynamic_inputs import SURPRISE_JUMP, SURPRISE_OWN, SURPRISE_SHARED, origin_years
-from bayesreserve.bayesian.prediction import Prediction, forecast_from
+from bayesreserve.bayesian.prediction import Draws, Prediction, forecast_from
 from bayesreserve.classical.base import with_tail_spread
 from bayesreserve.classical.odp import odp_noise
 from bayesreserve.data import Cells, Floats, Timeline
@@ -15,27 +18,47 @@ from bayesreserve.portfolio.hierarchical.inputs import Book, correlated, unit_me
 from bayesreserve.portfolio.joint import JointModel
 from bayesreserve.results import Forecast, Posterior, Replicates
 from bayesreserve.results.result import grouped
+from bayesreserve.sampling import foreign_draws
 
 # Future prices stay within a factor of 20 of the latest, so that the reserve has a stable mean.
 MOST_LOG_DRIFT = 3.0
+# The dimensions that each segment labels in its own way.
+_OWN_DIMS = frozenset({"origin", "age", "period"})
 
 
-def forecasts(model: JointModel, books: list[Book], sampled: Posterior, seed: int) -> list[Forecast]:
-    """Forecast every segment, with the shocks that all share: one for the surprise, then one for each future period."""
+def forecasts(model: JointModel, books: list[Book], sampled: Posterior, seed: int, own: Any = None) -> list[Forecast]:
+    """Forecast every segment, with the shocks that all share: one for the surprise, then one for each future period.
+
+    ``own`` is the graph's ``pm.Model``, if the draws may have come from another.
+    """
+    draws: Draws = sampled.values
+    added = []
+    if own is not None:
+        sampled, draws = foreign_draws.held_against(sampled, own)
+        added = [name for name in draws if name not in own.named_vars and _OWN_DIMS.isdisjoint(sampled.dims[name])]
     rng = np.random.default_rng([seed, 1])
     n_future = max(book.period.max() for book in books) + 1 - len(sampled.coords["period"])
     shared = rng.standard_normal((sampled.size, 1 + n_future))
-    rho = sampled.values["calendar_correlation"][:, None]
-    return [
-        _forecast(model, book, k, sampled, correlated(shared, rng.standard_normal(shared.shape), rho), rng, seed)
-        for k, book in enumerate(books)
-    ]
+    rho = draws["calendar_correlation"][:, None]
+    made = []
+    for k, book in enumerate(books):
+        shocks = correlated(shared, rng.standard_normal(shared.shape), rho)
+        predicted, replicate = _predict(book, k, draws, shocks, model.tail, rng)
+        timeline = book.claims.timeline
+        periods = [timeline.period_label(step) for step in range(timeline.latest + 1)]
+        coords = {**sampled.coords, "origin": timeline.origins, "age": timeline.ages, "period": periods}
+        labelled = replace(sampled, coords=coords)
+        again = partial(replicate, np.random.SeedSequence([seed, 2, k]))
+        forecast = forecast_from(model, book.claims, labelled, predicted, seed=seed, also=added, replicate=again)
+        borrowed = book.known.shape[1] > len(timeline.ages)
+        made.append(forecast if borrowed else with_tail_spread(forecast, model.tail))
+    return made
 
 
-def _forecast(
-    model: JointModel, book: Book, k: int, sampled: Posterior, shocks: Floats, rng: np.random.Generator, seed: int
-) -> Forecast:
-    draws = sampled.values
+def _predict(
+    book: Book, k: int, draws: Draws, shocks: Floats, tail: float, rng: np.random.Generator
+) -> tuple[Prediction, Callable[[np.random.SeedSequence], Replicates]]:
+    """Draw segment k's levels and its future cells, and give what simulates its past ones."""
     timeline = book.claims.timeline
     n_origins, n_ages = book.known.shape
     borrowed = n_ages - len(timeline.ages)
@@ -56,36 +79,32 @@ def _forecast(
     expected = surprised[:, cells.origin] * unit_mean(share, effect, cells.age, book.period[cells])
     payments = odp_noise(expected, book.dispersion, rng)
     reserve = grouped(expected, cells.origin, n_origins)
-    if model.tail != 1:
+    if tail != 1:
         to_date = book.claims.main.to_date
-        payments = np.hstack([payments, (model.tail - 1) * (to_date + grouped(payments, cells.origin, n_origins))])
-        reserve += (model.tail - 1) * (to_date + reserve)
+        payments = np.hstack([payments, (tail - 1) * (to_date + grouped(payments, cells.origin, n_origins))])
+        reserve += (tail - 1) * (to_date + reserve)
         cells = Cells(np.append(cells.origin, range(n_origins)), np.append(cells.age, [n_ages] * n_origins))
 
     priced = np.minimum(book.period, past.shape[1] - 1)  # Future cells are expected at the latest prices.
     prices = np.column_stack([(share * past[:, row]).sum(axis=1) for row in priced])
     parameters = {
-        "expected_ultimate": (("origin",), level * prices * model.tail),
+        "expected_ultimate": (("origin",), level * prices * tail),
         "credibility": (("origin",), seen / (shape + seen)),
-        "developed": (("age",), np.cumsum(share, axis=1)[:, : len(timeline.ages)] / model.tail),
+        "developed": (("age",), np.cumsum(share, axis=1)[:, : len(timeline.ages)] / tail),
         "calendar_effect": (("period",), (past / past[:, -1:])[:, -timeline.latest - 1 :]),
         "calendar_sd": ((), draws["calendar_sd"]),
         "calendar_correlation": ((), draws["calendar_correlation"]),
     }
-    notes = [*book.notes, f"Fitted together with {len(sampled.coords['segment']) - 1} others."]
+    notes = [*book.notes, f"Fitted together with {draws['share'].shape[1] - 1} others."]
     if borrowed:
-        tail = ", and the tail is paid at once after those" if model.tail != 1 else ""
-        notes.append(f"The {borrowed} ages after its last follow the other segments' pattern{tail}.")
+        then = ", and the tail is paid at once after those" if tail != 1 else ""
+        notes.append(f"The {borrowed} ages after its last follow the other segments' pattern{then}.")
 
-    def replicate() -> Replicates:
-        noise = np.random.default_rng([seed, 2, k])
-        return Replicates(fitted, odp_noise(level[:, fitted.origin] * fitted_units, book.dispersion, noise))
+    def replicate(seed: np.random.SeedSequence) -> Replicates:
+        mean = level[:, fitted.origin] * fitted_units
+        return Replicates(fitted, odp_noise(mean, book.dispersion, np.random.default_rng(seed)))
 
-    periods = [timeline.period_label(step) for step in range(timeline.latest + 1)]
-    own = replace(sampled, coords={"origin": timeline.origins, "age": timeline.ages, "period": periods})
-    predicted = Prediction(cells, payments, reserve, parameters, notes=notes)
-    forecast = forecast_from(model, book.claims, own, predicted, seed=seed, replicate=replicate)
-    return forecast if borrowed else with_tail_spread(forecast, model.tail)
+    return Prediction(cells, payments, reserve, parameters, notes=notes), replicate
 
 
 def _surprises(timeline: Timeline, shock: Floats, rng: np.random.Generator) -> Floats:

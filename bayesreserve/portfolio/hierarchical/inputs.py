@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.bayesian.components.guides import Guide
 from bayesreserve.bayesian.lognormal.dynamic_inputs import CALENDAR, DRIFT, ORIGIN_NOISE, pattern_steps
 from bayesreserve.classical.base import written_premium
 from bayesreserve.data import Bools, Cells, Claims, Floats, Ints, error_in
 from bayesreserve.data.selection import check_projectable
 from bayesreserve.priors.judgements import figure
-from bayesreserve.sampling import Inputs
+from bayesreserve.sampling import Inputs, Observed
 
 # The median sd of a segment's own step in the log pattern, for a year.
 PATTERN_SPREAD = 0.3
@@ -61,12 +62,11 @@ class Pattern:
     late: Floats
     spread: float
     log_age: Floats
-    rough_step: Floats
-    precision: Floats
+    guide: Guide
 
 
 @dataclass(frozen=True)
-class Events:
+class Events(Observed):
     """The amounts in dispersions, summed three ways, with a row for each segment.
 
     ``age`` and ``period`` place each fitted cell in a flattened table of those. The cells of one origin run from
@@ -81,10 +81,11 @@ class Events:
     start: Ints
     end: Ints
 
-    def origin_sums(self, cells: Any) -> Any:
-        """Sum a value of the fitted cells by segment and origin."""
+    def expected(self, share: Any, calendar: Any) -> Any:
+        """Sum the fitted cells' means for a level of 1, by segment and origin."""
         import pytensor.tensor as pt
 
+        cells = unit_mean(share.ravel(), calendar.ravel(), self.age, self.period)
         running = pt.concatenate([[0.0], pt.cumsum(cells)])
         return running[self.end] - running[self.start]
 
@@ -154,14 +155,14 @@ def prepare(segments: Mapping[str, Claims]) -> Inputs[Data, list[Book]]:
     )
     log_ages = np.log(np.arange(1, n_ages))
     evidence = np.array([book.evidence for book in books]) + 1e-6
+    rough_steps = np.diff(np.log([book.pattern for book in books]))
     prior = pattern_steps(widest.timeline, smooth=True)
     pattern = Pattern(
         step_sd=prior["step_sd"],
         late=prior["late"],
         spread=PATTERN_SPREAD * root_period,
         log_age=log_ages - log_ages.mean(),
-        rough_step=np.diff(np.log([book.pattern for book in books])),
-        precision=1 / (1 / evidence[:, 1:] + 1 / evidence[:, :-1]),
+        guide=Guide(rough_steps, 1 / (1 / evidence[:, 1:] + 1 / evidence[:, :-1])),
     )
     volatility = np.array([WITHOUT_PREMIUM if claims.premium is None else 1.0 for claims in every])
     drift = DRIFT * volatility * np.sqrt([claims.timeline.origin_grain.years for claims in every])

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesreserve import sampling
-from bayesreserve.bayesian.components.distributions import guided_normal
+from bayesreserve.bayesian.components.guides import guided_normal
 from bayesreserve.bayesian.lognormal.dynamic_inputs import Features
 from bayesreserve.data import Claims, DataError, Timeline
 from bayesreserve.portfolio.hierarchical.forecast import forecasts
-from bayesreserve.portfolio.hierarchical.inputs import Data, correlated, exposure_of, prepare, unit_mean
+from bayesreserve.portfolio.hierarchical.inputs import Book, Data, correlated, exposure_of, prepare
 from bayesreserve.portfolio.joint import Joint, JointModel, calendar
+from bayesreserve.portfolio.result import Portfolio
 from bayesreserve.portfolio.segments import gather
-from bayesreserve.results import Diagnostics, Forecast, Posterior
-from bayesreserve.results.simulation import MAX_VALUES
+from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Posterior
+from bayesreserve.results.simulation import MAX_VALUES, check_run
+from bayesreserve.sampling import Inputs, foreign_draws
+from bayesreserve.sampling.engine import is_model
+from bayesreserve.sampling.graphs import is_built_in
 
 # The median yearly decay of the common pattern's late steps.
 DECAY = 0.55
@@ -30,6 +35,8 @@ UNREST_SD = 0.5
 # The sd of the logit of ρ, which puts it between 0.08 and 0.92 (90% sure).
 CORRELATION_SD = 1.5
 
+# Keeps the logarithm finite for an origin that a segment lacks.
+_NEVER_ZERO = 1e-300
 _NARROW = "In back-tests this model's ranges were too narrow for thin segments. Compare the default model's."
 
 
@@ -81,12 +88,10 @@ class Hierarchical(JointModel):
         pattern = data.pattern
         decay = DECAY * pt.exp(DECAY_SD * pm.Normal("decay_score"))
         common = pm.Normal("common_step", -decay * pattern.late, pattern.step_sd, dims="later_age")
-        log_spread = (
-            pm.Normal("spread_level", 0, SPREAD_SD) + pm.Normal("spread_slope", 0, SPREAD_SLOPE_SD) * pattern.log_age
-        )
+        slope = pm.Normal("spread_slope", 0, SPREAD_SLOPE_SD)
+        log_spread = pm.Normal("spread_level", 0, SPREAD_SD) + slope * pattern.log_age
         spread = pm.Deterministic("pattern_spread", pattern.spread * pt.exp(log_spread), dims="later_age")
-        by_age: Any = ("segment", "later_age")
-        steps = guided_normal("pattern", common, spread, pattern.rough_step, pattern.precision, by_age)
+        steps = guided_normal("pattern", common, spread, pattern.guide, ("segment", "later_age"))
         log_weight = pt.concatenate([pt.zeros_like(steps[:, :1]), pt.cumsum(steps, axis=1)], axis=1)
         log_share = log_weight - pt.log(pt.exp(log_weight).sum(axis=1, keepdims=True))
         share = pm.Deterministic("share", pt.exp(log_share), dims=("segment", "age"))
@@ -103,22 +108,56 @@ class Hierarchical(JointModel):
         mean = pm.Deterministic("level_mean", data.size * typical, dims=("segment", "row"))
         shape = pm.Deterministic("level_shape", (data.noise * unrest) ** -2, dims="segment")[:, None]
 
-        events = data.events
         # Each origin's total is negative binomial, and its cells are multinomial given the total.
-        expected = mean * events.origin_sums(unit_mean(share.ravel(), effect.ravel(), events.age, events.period))
+        events = data.events
+        expected = mean * events.expected(share, effect)
         posterior = shape + events.by_origin
         totals = pt.gammaln(posterior) - pt.gammaln(shape) - posterior * pt.log1p(expected / shape)
-        pm.Potential("origins", (totals + events.by_origin * pt.log(typical / shape)).sum())
-        pm.Potential("cells", (events.by_age * log_share).sum() + (events.by_period * log_calendar).sum())
+        pm.Potential("origins", (totals + events.by_origin * pt.log(mean / shape + _NEVER_ZERO)).sum())
+        pm.Potential("cells", (events.by_age * pt.log(share)).sum() + (events.by_period * pt.log(effect)).sum())
 
     def build(self, segments: Any, **reading: Any) -> Any:
-        """Return the ``pm.Model`` for segments given as to `fit`, to inspect, extend or sample by hand."""
+        """Return the ``pm.Model`` for segments given as to `fit`, to inspect, change or sample by hand.
+
+        Give it, or its draws, to `forecast`. If a subclass overrides this method, `fit` samples what it returns.
+        """
+        return sampling.build(self.graph, prepare(self._read(segments, reading)))
+
+    def forecast(
+        self, segments: Any, source: Any, *, seed: int | None = None, draws: int = 4000, **reading: Any
+    ) -> Portfolio:
+        """Forecast from a PyMC model that you have changed, or from draws that you have sampled.
+
+        Parameters
+        ----------
+        segments, **reading
+            What was given to `build`.
+        source, seed, draws
+            As for `BayesianModel.forecast`. Every segment reports the variables that the source adds, unless
+            they run over ages or periods.
+        """
+        books = self._read(segments, reading)
+        inputs = prepare(books)
+        changes = foreign_draws.check_same_data(source, self.build(books), inputs)
+        if not is_model(source):
+            source = foreign_draws.read_draws(source)
+            draws = source.size
+        seed = check_run(inputs.claims, seed, draws)
+        joint = self._joint(inputs, source, seed, draws)
+        joint = replace(joint, notes=[*changes, *joint.notes, foreign_draws.SUPPLIED])
+        portfolio = Portfolio._of(joint, None, seed)
+        if not portfolio.converged:
+            warnings.warn(portfolio._unconverged, ConvergenceWarning, stacklevel=2)
+        return portfolio
+
+    def _read(self, segments: Any, reading: Mapping[str, Any]) -> dict[str, Claims]:
+        """Read the segments, and refuse the first that cannot take part."""
         gathered = gather(segments, self, **reading)
         books = {name: each.claims for name, each in gathered.items() if not isinstance(each, DataError)}
         unread = {name: str(each) for name, each in gathered.items() if name not in books}
         for name, reason in (unread | self._refusals(books)).items():
             raise DataError(f"{name}: {reason}")
-        return sampling.build(self.graph, prepare(books))
+        return books
 
     def _check(self, claims: Claims) -> None:
         exposure_of(claims)
@@ -127,21 +166,26 @@ class Hierarchical(JointModel):
         return f"origins by {timeline.origin_grain} and {calendar(timeline)}"
 
     def _fit(self, segments: Mapping[str, Claims], seed: int, draws: int) -> Joint:
-        inputs = prepare(segments)
+        source = None if is_built_in(type(self).build) else self.build(segments)
+        return self._joint(prepare(segments), source, seed, draws)
+
+    def _joint(self, inputs: Inputs[Data, list[Book]], source: Any, seed: int, draws: int) -> Joint:
+        """Forecast from draws, or by sampling a ``pm.Model``, or if the source is None by sampling the graph."""
         cells = sum(book.known.size for book in inputs.extra)
         if cells * draws > MAX_VALUES:
             raise DataError(f"{draws:,} draws of {cells:,} cells would not fit in memory. Fit fewer segments together.")
+        own = None if source is None else sampling.build(self.graph, inputs)
 
         def use(sampled: Posterior) -> tuple[list[Forecast], list[Diagnostics]]:
-            made = forecasts(self, inputs.extra, sampled, seed)
+            made = forecasts(self, inputs.extra, sampled, seed, own)
             return made, [each.diagnostics for each in made]
 
-        results = sampling.sample_checked(self.graph, inputs, use, seed=seed, draws=draws, any_shape=True)
+        results = sampling.sample_checked(source or self.graph, inputs, use, seed=seed, draws=draws, any_shape=True)
         low, middle, high = np.quantile(results[0].posterior.values["calendar_correlation"], [0.05, 0.5, 0.95])
         note = (
             f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
         )
-        named = dict(zip(segments, results, strict=True))
+        named = {str(name): each for name, each in zip(inputs.coords["segment"], results, strict=True)}
         return Joint(named, {name: each.total for name, each in named.items()}, [note, _NARROW])
 
 
