@@ -117,3 +117,11 @@ def test_a_thin_base_does_not_cut_a_factor():
     forecast = br.BornhuetterFerguson(dispersion=22).fit(paid, seed=1)
     assert any("firmer than it is" in note for note in forecast.notes)
     assert forecast.development()["factor"].iloc[1] == pytest.approx(212 / 22, rel=0.2)
+
+
+def test_an_origin_left_with_only_an_age_of_recoveries_is_projected_whole():
+    paid = triangle([[100, -20, 10, 5], [110, -25, 12], [90, 5], [100]])
+    forecast = br.BornhuetterFerguson(exclude=[(2017, 1)]).fit(paid, seed=1)
+    ladder = br.classical.ChainLadder().fit(paid).summary().loc[2017, "reserve"]
+    assert forecast.summary().loc[2017, "reserve"] == pytest.approx(ladder, rel=0.02)
+    assert any("origin 2017 is still projected" in note for note in forecast.notes)

@@ -106,6 +106,22 @@ def test_a_smooth_pattern_extends_into_a_tail():
     assert np.median(tail) / known.timeline.shape[0] / 1000 == pytest.approx(np.exp(-2.7), rel=0.35)
 
 
+@pytest.mark.slow
+def test_the_tail_factor_is_that_of_the_tail_paid_when_settlement_speeds_up():
+    known = triangle([row[: min(10 - i, 6)] for i, row in enumerate(square(12, speed=0.1)[:10])])
+    model = br.ThreeParameterLognormal(pattern="smooth", changing_speed=True, tail="extrapolate")
+    forecast = model.fit(known, seed=1)
+    within = forecast.without_tail().by_origin()[:, -1]
+    paid = (forecast.by_origin()[:, -1] - within) / (known.to_date[-1] + within)
+    assert np.median(forecast.posterior.values["tail_factor"] - 1) == pytest.approx(np.median(paid), rel=0.1)
+
+
+def test_an_excluded_payment_does_not_make_incurred_a_firmer_measure():
+    data = br.datasets.schedule_p("commercial_auto", 353)
+    whole, cut = (br.DynamicLognormal(exclude=cells).inputs(data).arrays.incurred for cells in ([], [(1993, 1)]))
+    assert cut.own_error == pytest.approx(whole.own_error, rel=0.05)
+
+
 def test_variance_by_age():
     forecast = br.LognormalCredibility(variance="by-age").fit(upper(square(noise=np.geomspace(0.04, 0.6, 10))), seed=1)
     sigma = forecast.parameter("sigma")["p50"]

@@ -213,3 +213,14 @@ def test_the_hierarchical_model_takes_draws_and_names_their_faults():
         model.forecast(segments, {name: values for name, values in draws.items() if name != "share"})
     with pytest.raises(br.DataError, match="other claims"):
         model.forecast(dict(reversed(segments.items())), graph)
+
+
+@pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
+def test_the_hierarchical_model_says_what_it_assumed_of_a_cut_or_noiseless_segment():
+    segments = books(2)
+    segments["cut"] = changed(segments["book 0"], lambda wide: wide.iloc[:, :4])
+    segments["exact"] = upper(1000 * np.outer(np.ones(8), PATTERN))
+    notes = fit(segments, Hierarchical(), draws=400).segment_notes
+    assert "origins 2015, 2016, 2017, 2018 includes ages that have passed" in " ".join(notes["cut"])
+    assert "is the least allowed" in " ".join(notes["exact"])
+    assert not any("allowed" in note or "have passed" in note for note in notes["book 1"])

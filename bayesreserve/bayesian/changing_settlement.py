@@ -89,12 +89,14 @@ class Amounts:
 class ChangingSettlement(TailModel):
     """Meyers' (2019) changing settlement rate model of cumulative paid claims.
 
-        log C[w, d] ~ Normal(log P[w] + ℓ + α[w] + β[d] (1 − γ)^(w − 1), σ[d])
+        log C[w, d] ~ Normal(log P[w] + ℓ + α[w] + β[d] (1 − γ)^t[w], sd = σ[d])
 
-    with premium P, α = 0 for the first origin, β = 0 for the last age, and σ[d]² the sum of a[i] from d
-    on. The priors are ℓ ~ N(−0.4, √10), other α and β ~ N(0, √10), γ ~ N(0, 0.05) and a ~ U(10⁻⁵, 1).
-    The last age is drawn as Meyers draws it. The ages between follow a bridge from the latest diagonal,
-    which gives cash flows.
+    with premium P, t the years since the first origin, α = 0 for that origin, β = 0 for the last age, and σ[d]² the
+    sum of a[i] over the years of age from d on. The priors are ℓ ~ N(−0.4, √10), other α and β ~ N(0, √10),
+    γ ~ N(0, 0.05) and a ~ U(10⁻⁵, 1). In the graph, ``level`` is ℓ + α and ``log_developed`` is β (1 − γ)^t.
+
+    As in Meyers, the last age is drawn from the parameters alone, so it can fall below the amount to date. The
+    ages between follow a bridge from the latest diagonal, which gives cash flows.
 
     Parameters
     ----------
@@ -103,7 +105,7 @@ class ChangingSettlement(TailModel):
     tail, tail_periods, inflation_index, inflation
         As for `PaidDevelopment`.
     exclude, exclude_diagonals
-        (origin, age) pairs and calendar periods whose increments are left out of the fit.
+        (origin, age) pairs and calendar periods whose increments are left out. Later totals hold their fitted values.
 
     Examples
     --------
@@ -160,7 +162,7 @@ class ChangingSettlement(TailModel):
 
     @staticmethod
     def graph(data: Data) -> None:
-        """Declare the PyMC variables."""
+        """Declare the PyMC variables. Guides change no prior, and ``pattern[-1]`` and ``later[0]`` go unused."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -219,7 +221,7 @@ def _amounts(claims: Claims, excluded: Bools, notes: list[str]) -> Amounts:
         totals = totals + np.cumsum(change * excluded, axis=1)
     for axis, name in ((1, claims.timeline.name_origins), (0, claims.timeline.name_ages)):
         if (bare := ~((totals > 0) & ~excluded).any(axis=axis)).any():
-            raise error_in(triangle, f"There is no positive cumulative amount for {name(bare)}. Use the default model.")
+            raise error_in(triangle, f"No positive total is left to fit for {name(bare)}. Use the default model.")
     if (totals <= 0).any():
         notes.append(f"Cumulative amounts of zero or less are not fitted: {claims.timeline.name_cells(totals <= 0)}.")
     if claims.premium is not None:
@@ -231,7 +233,8 @@ def _amounts(claims: Claims, excluded: Bools, notes: list[str]) -> Amounts:
 def _bridge(latest: float, centre: Floats, clock: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draw an origin's future increments, and give their means. The first column is the latest age's.
 
-    The residuals are a random walk back from the last age, in which σ² is the clock.
+    The residuals are a random walk W back from the last age n, in which σ² is the clock. From the latest age k,
+    log C[d] = centre[d] + W[d] + pull[d] (log C[k] − centre[k] − W[k]), with pull = (σ[d]² − σ[n]²) / (σ[k]² − σ[n]²).
     """
     steps = np.sqrt(-np.diff(clock, axis=1, append=0.0)) * rng.standard_normal(clock.shape)
     walk = np.cumsum(steps[:, ::-1], axis=1)[:, ::-1]

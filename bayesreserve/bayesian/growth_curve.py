@@ -47,12 +47,13 @@ class GrowthData:
 class GrowthCurve(JudgedModel):
     """A smooth curve of development with origins that learn from each other, after Clark (2003) and Guszcza (2008).
 
-        X[i, j] ~ Normal(level[i] × share[j], noise² × level[i] × (share[j] + 0.002))
-        share[j] = (G(x[j]) − G(x[j − 1])) / G(x[last])
+        X[i, j] ~ Normal(level[i] × share[j], sd = noise × √(level[i] × (share[j] + 0.002)))
+        share[j] = the rise in exposed × G(x) over age j, over its value at the triangle's last age
         G(x) = 1 − exp(−(x / θ)^ω), or (x / θ)^ω / (1 + (x / θ)^ω)
-        log level[i] = log size[i] + typical + origin_effect[i],  origin_effect[i] ~ Normal(0, origin_sd²)
+        log level[i] = log size[i] + typical + origin_effect[i],  origin_effect[i] ~ Normal(0, origin_sd)
 
-    X is an increment, x the years since the average date of loss, and size the relative premium, if there is any.
+    X is an increment in typical origins, x the years since the average date of loss, ``exposed`` the share of the
+    origin period that has passed, and size the relative premium, if there is any. The priors are in `graph`.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ class GrowthCurve(JudgedModel):
     tail
         "extrapolate" follows the curve to ``final_age``. A factor, or a judgement on one, takes its place.
     loss_ratio, ultimate, common, exclude, exclude_diagonals, inflation, inflation_index, tail_periods
-        As for the other models.
+        As for `PaidDevelopment`. Judged ultimates, a judged tail and inflation are applied after the fit.
 
     Examples
     --------
@@ -112,7 +113,7 @@ class GrowthCurve(JudgedModel):
 
         origin_sd = pm.LogNormal("origin_sd", np.log(0.15), 0.7)
         effect = pm.Normal("origin_effect", 0, origin_sd, dims="origin")
-        level = pm.Deterministic("level", data.size * pt.exp(pm.Normal("typical") + effect), dims="origin")
+        level = pm.Deterministic("level", data.size * pt.exp(pm.Normal("typical", 0, 1) + effect), dims="origin")
 
         noise = pm.LogNormal("noise", np.log(0.05), 1)
         mean, sd = _cell(level[data.paid.origin], share[data.paid.age], noise)

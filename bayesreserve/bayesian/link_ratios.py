@@ -27,14 +27,16 @@ from bayesreserve.sampling import Inputs, Observed
 
 # Without a floor, an age whose link ratios are all equal would drive its σ to zero.
 LEAST_SIGMA = 1e-4
-# The random walk of log σ over the ages, set wide by judgement: its start, its yearly drift and its steps.
+# The prior sd of a factor that is not judged, which is flat for any data.
+FLAT_SD = 1e9
+# The random walk of log σ, set wide by judgement. DRIFT is for a year, and the sds are for one age at any grain.
 FIRST_SIGMA = 0.3
 FIRST_SD = 2.0
 DRIFT = -0.5
 DRIFT_SD = 0.2
 STEP_SD = 0.7
-# Bounds on σ keep the mean reserve of a sparse triangle stable: one past the last age with two links, and
-# before it a multiple of the largest σ seen (or of that bound, if larger).
+# Caps on σ keep the mean reserve of a sparse triangle stable. After the last age with two ratios the cap is
+# MOST_UNSEEN. Up to it, the cap is a multiple of the largest σ seen (or of MOST_UNSEEN, if that is larger).
 MOST_UNSEEN = 0.3
 MOST_MULTIPLE = 5.0
 
@@ -86,8 +88,7 @@ class Data:
         volume = by_link @ weight + ~linked
         average = (by_link * self.ratios.ratio) @ weight / volume
         error = sigma / pt.sqrt(volume)
-        score = pm.Flat("factor_score", dims="link")
-        pm.Potential("factor_prior", pt.switch(linked * (1 - self.is_judged), pt.log(error), -0.5 * score**2).sum())
+        score = pm.Normal("factor_score", 0, pt.switch(linked * (1 - self.is_judged), FLAT_SD / error, 1), dims="link")
         flat = pt.switch(linked, average + error * score, 1.0)
         return pt.switch(self.is_judged, look_up(self.factors, score), flat)
 
@@ -109,13 +110,12 @@ class Amounts:
 class LinkRatios(TailModel):
     """Bayesian link ratios: the chain ladder's regressions, with their weighting learned from the data.
 
-        Cᵢ,ⱼ₊₁ / Cᵢⱼ ~ Normal(fⱼ, σⱼ² (Cᵢⱼ / mⱼ)^(α − 2)),
+        Cᵢ,ⱼ₊₁ / Cᵢⱼ ~ Normal(fⱼ, sd = σⱼ |Cᵢⱼ / mⱼ|^(α/2 − 1)),
 
-    where mⱼ is the age's typical amount. α = 0 is vector projection, 1 the chain ladder and 2 the simple
-    average. A factor has a flat prior unless it is judged. log σⱼ walks with a drift from age to age,
-    which gives the last ages a variance; past the last age with two links, σⱼ is at most 0.3. A future
-    amount has this mean and variance but is drawn from a gamma, so that it stays positive, unless its sd is
-    over twice its mean.
+    where mⱼ is the age's geometric mean amount. α = 0 is vector projection, 1 the chain ladder and 2 the simple
+    average. A factor has a flat prior unless it is judged, and is 1 if it has no ratio. log σⱼ walks with a drift
+    from age to age, which gives the last ages a variance, and σⱼ is then capped. A future amount has this mean and
+    sd. It is gamma, so that it stays positive, or normal if its sd is over twice its mean.
 
     Parameters
     ----------

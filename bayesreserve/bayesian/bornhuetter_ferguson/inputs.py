@@ -98,9 +98,14 @@ def amounts_to_date(triangle: Triangle, odp: OdpFit, judged: Bools, notes: list[
     """Give the amount from which each origin is projected, and the cells that it covers."""
     # An unjudged origin whose cells are all excluded has nothing else to be projected from.
     bare = ~odp.counted.any(axis=1) & ~judged
-    amounts = np.where(bare, triangle.to_date, odp.amounts)
+    # Nor can an amount be grossed up by a share that recoveries all but cancel.
+    cancelled = 2 * odp.counted @ odp.pattern < odp.counted @ np.abs(odp.pattern)
+    cancelled &= (~odp.counted & ~np.isnan(triangle.increments)).any(axis=1)
+    whole = bare | cancelled
+    amounts = np.where(whole, triangle.to_date, odp.amounts)
     for chosen, words in (
         (bare, "The excluded amount of {} is still projected, as it has no other cell and no judgement."),
+        (cancelled, "The excluded amount of {} is still projected, as its other ages are largely net recoveries."),
         (amounts < 0, "The negative amount to date of {} counts as zero in updating its ultimate."),
         ((amounts <= 0) & ~judged, "With no amount to date and no judgement, {} gets almost no reserve."),
         (~judged & judged.any(), "With no judgement, {} follows the chain ladder."),
@@ -109,4 +114,4 @@ def amounts_to_date(triangle: Triangle, odp: OdpFit, judged: Bools, notes: list[
             notes.append(words.format(triangle.timeline.name_origins(chosen)))
     if not judged.any():
         notes.append("No judgement was given on the ultimates, so this is the Bayesian chain ladder.")
-    return amounts, np.where(bare[:, None], ~np.isnan(triangle.increments), odp.counted)
+    return amounts, np.where(whole[:, None], ~np.isnan(triangle.increments), odp.counted)

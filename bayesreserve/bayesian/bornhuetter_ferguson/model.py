@@ -34,20 +34,21 @@ class BornhuetterFerguson(JudgedModel):
     The pattern y comes from the likelihood conditional on the origins' totals, so judgement cannot bend it. Under
     a flat prior on log(fⱼ − 1), with mⱼ the increments at age j and nⱼ the amount that they developed from,
 
-        fⱼ − 1 = Gamma(mⱼ) / Gamma(nⱼ).
+        fⱼ − 1 = Gamma(mⱼ) / Gamma(nⱼ),  and for net recoveries the same holds of 1 / fⱼ.
 
-    Then, with Cᵢ the amount to date, pᵢ the share developed and a Gamma(aᵢ, bᵢ) judgement,
+    Then, with Cᵢ the amount in the fitted cells, pᵢ their share of the ultimate and a Gamma(aᵢ, bᵢ) judgement,
 
         xᵢ | y ~ Gamma(aᵢ + Cᵢ, bᵢ + pᵢ),  with credibility pᵢ / (bᵢ + pᵢ).
 
-    No judgement gives the chain ladder, and a certain one classical Bornhuetter-Ferguson.
+    That is drawn as xᵢ = (bᵢJᵢ + Gamma(Cᵢ)) / (bᵢ + pᵢ), with Jᵢ from the judgement, whose common doubt thus carries
+    over. No judgement gives about the chain ladder, and a certain one classical Bornhuetter-Ferguson.
 
     Parameters
     ----------
     loss_ratio, ultimate
         One or the other: a judgement for all origins, or a sequence or mapping by origin.
     common
-        The share of that doubt which all origins have in common. By default 0.5 for one judgement,
+        The share of the judgement's doubt which all origins have in common. By default 0.5 for one judgement,
         and 0 for judgements by origin.
     tail, tail_periods
         The factor from the last age to ultimate, a judgement on it, or "extrapolate"; and the periods that it takes.
@@ -125,7 +126,10 @@ class BornhuetterFerguson(JudgedModel):
             pm.Potential("totals", totals.sum())
 
     def build(self, data: Claims | Triangle) -> Any:
-        """Return the ``pm.Model``, with ``expected_ultimate`` and ``expected_future`` in the data's units."""
+        """Return the ``pm.Model``, with ``expected_ultimate`` and ``expected_future`` in the data's units.
+
+        ``expected_future`` stops at the last age, and is before any judged inflation.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -1,4 +1,8 @@
-"""The prior of the delay from report to payment: log chances that walk about a steady decay."""
+"""The prior of the delay from report to payment: log chances that walk about a steady decay.
+
+A judgement on the mean delay takes the place of the walk's own view of it: the prior is the walk's density, times the
+judgement's density of the mean, over the walk's (simulated) density of the mean. Delays stop at the last age.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ from bayesreserve.priors.judgements import figure
 DECAY_MEAN = 0.6
 DECAY_SD = 0.4
 # The sd of a year's step in the log chance: lasting, and extra in the first year or two, where delays peak.
+# The step into the first delay has both in full, at any grain.
 LATE_STEP = 0.45
 EARLY_STEP = 1.2
 # A step next to a judged share is all but free.

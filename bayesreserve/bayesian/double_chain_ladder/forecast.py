@@ -75,6 +75,7 @@ def predict(draws: Draws, inputs: Inputs[Data, Extra], tail: bool, rng: np.rando
         ages = slice(cells.age[first], cells.age[last] + 1)
         paying = 1 - draws["zero_claims"][:, [origin]]
         cost = mean_paid(size[:, [origin]], index[:, ages], paying, 1) * price[:, steps[columns]]
+        # Counted payments measure the dispersion for one that is paid, and ``cost`` is for any claim.
         dispersion = data.claim_dispersion / (1.0 if data.payments is None else paying)
         reported = settling(data.counts[origin])[:, ages]
         payments[:, columns] = draw_paid(cost, reported, dispersion, rng)

@@ -38,11 +38,14 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
 
         log γ, log δ  are random walks about a yearly rate; log p is one about a steady decay
 
-    These cannot tell δ from p, nor Q from γ, so the priors decide. The numbers of payments R (``paid_counts``)
-    can. They are over-dispersed multinomial with mean (1 − Qᵢ) Sᵢⱼ, and take that mean's place in X's.
-    An ``incurred`` triangle's chain ladder ultimate per claim, Uᵢ, informs γ::
+    The dispersions, and the mean costs in the likelihood's variances, are rough estimates taken as known. Future
+    payments follow S, and not the number of claims still open. The priors are in `priors.py` and `delay.py`.
 
-        log Uᵢ ~ Normal(bias + log(μγᵢ (1 − Qᵢ) Σⱼ Σₗ βⱼ pₗ δⱼ₊ₗ), its standard error)
+    These cannot tell δ from p, nor Q from γ, so the priors decide, and log δ is a straight line. The numbers of
+    payments R (``paid_counts``) can. They are over-dispersed multinomial with mean (1 − Qᵢ) Sᵢⱼ, and take that
+    mean's place in X's. An ``incurred`` triangle's chain ladder ultimate per claim, Uᵢ, informs γ::
+
+        log Uᵢ ~ Normal(bias + log(μγᵢ (1 − Qᵢ) Σⱼ Σₗ βⱼ pₗ δⱼ₊ₗ), Mack's error and a little more)
 
     Parameters
     ----------
@@ -55,7 +58,8 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
         How much more a claim costs for each year of age at settlement: one yearly rate, or the rate into
         each age as a sequence or mapping.
     zero_claims
-        The share of claims closed without payment: one judgement, or one for each origin.
+        The share of claims closed without payment: one judgement, half of whose doubt all origins share, or
+        one for each origin.
     delay
         The mean time from report to payment, in years. Or, as a sequence or mapping, the share of claims
         settled 0, 1, 2, ... development periods after their report.
@@ -65,7 +69,7 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
     tail
         Whether to include what is paid after the triangle's last age.
     exclude, exclude_diagonals
-        (origin, age) pairs and calendar periods whose paid amounts are left out of the fit.
+        (origin, age) pairs and calendar periods whose paid amounts are left out, with those origins' incurred.
 
     Examples
     --------
@@ -130,7 +134,10 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
 
     @staticmethod
     def graph(data: Data) -> None:
-        """Declare the payments given the counts; `build` adds the counts, which `predict` draws exactly."""
+        """Declare the payments given the counts; `build` adds the counts, which `predict` draws exactly.
+
+        A guide sets the sampler's coordinates, and changes no prior.
+        """
         import pymc as pm
         import pytensor.tensor as pt
 

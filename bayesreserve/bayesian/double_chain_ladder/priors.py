@@ -23,7 +23,7 @@ ORIGIN_SPREAD = between(0.02, 0.2)
 DEVELOPMENT_INFLATION = between(-0.05, 0.05), between(-0.1, 0.2)
 DEVELOPMENT_SPREAD = fixed(0), between(0.02, 0.8)
 ZERO_CLAIMS = fixed(0), between(0.02, 0.7)
-# The log sd of the first origin's claim size about a rough estimate, which is flat in effect.
+# The log sd of the first origin's claim size about a rough estimate from the data.
 LEVEL_SD = 1.0
 # Development inflation strays less at older ages: its sd has halved after so many years.
 SETTLING_YEARS = 3.0

@@ -1,11 +1,14 @@
 """The dynamic form of the lognormal models, in which each part of a cell's mean can change with time.
 
-    log(X[i, j] / size[i] + shift) ~ Normal(log(mean[i, j] + shift) − σ[j]² / 2, σ[j])
+    log(X[i, j] / size[i] + shift) ~ Normal(log(mean[i, j] / (1 − zero_chance[j]) + shift) − σ[j]² / 2, σ[j])
     mean[i, j] = level[i] × (developed[i, j] − developed[i, j − 1]) × calendar[i + j]
     developed[i, j] = (pattern[0] + ... + pattern[j]) ^ pace[i]
+    σ[j]² = (3 × logistic(a quadratic in j))² + a floor that is higher where pattern[j] + shift is small
 
-The logarithms of level, pace, pattern and calendar are random walks. A future cell is also multiplied by its origin's
-surprise, of which only incurred claims can tell. A model without a shift has a hurdle for zeros.
+The logarithms of level, pace, pattern and calendar are random walks. Level has noise besides, pace a trend, and the
+late pattern a decay. A future cell is also multiplied by its origin's surprise, of which only incurred claims can tell
+(`incurred.py`), and by a jump that all share. A model has a shift or a chance of zeros, and never both.
+The priors' figures are in `dynamic_inputs.py`.
 """
 
 from __future__ import annotations
@@ -65,9 +68,9 @@ def graph(data: DynamicData) -> None:
 def share(parameters: Parameters, origin: Any, age: Any, xp: ModuleType) -> Any:
     """Give some cells' shares of their origins' levels. ``xp`` is NumPy or PyTensor."""
     log_developed = xp.log(xp.cumsum(parameters["pattern"], axis=-1))
-    pace = parameters["pace"][..., origin]
-    before = xp.exp(pace * log_developed[..., xp.maximum(age - 1, 0)]) * (age > 0)
-    return xp.exp(pace * log_developed[..., age]) - before
+    ends = xp.stack([xp.maximum(age - 1, 0), age])  # Together, so that the engine computes each power once.
+    developed = xp.exp(parameters["pace"][..., origin[None]] * log_developed[..., ends])
+    return developed[..., 1, :] - developed[..., 0, :] * (age > 0)
 
 
 def cell(parameters: Parameters, origin: Any, age: Any, period: Any, xp: ModuleType) -> Cell:

@@ -41,8 +41,8 @@ def predict(draws: Draws, inputs: Inputs[DynamicData, DynamicFitted], rng: np.ra
         return unit[:, block.origin] * future.simulate(rng), unit[:, block.origin] * future.mean
 
     cells = timeline.future()
-    beyond = draws["pattern"][:, -1] / np.expm1(draws["decay"] * period)
-    parameters = _parameters(draws, inputs, 1 + features.extrapolate * beyond[:, None])
+    beyond = _last_shares(draws) / np.expm1(draws["decay"] * period)[:, None]
+    parameters = _parameters(draws, inputs, 1 + features.extrapolate * beyond)
     within = Prediction(cells, *in_blocks(cells, simulate), parameters)
     if features.extrapolate:
         return _extended(within, carried_on, inputs, unit, tail_ages, rng)
@@ -52,7 +52,14 @@ def predict(draws: Draws, inputs: Inputs[DynamicData, DynamicFitted], rng: np.ra
     return within
 
 
+def _last_shares(draws: Draws) -> Floats:
+    """Give each origin's share at the last age, from which its tail decays."""
+    origins = np.arange(draws["pace"].shape[1])
+    return np.asarray(share(draws, origins, np.full(len(origins), draws["pattern"].shape[1] - 1), np))
+
+
 def _parameters(draws: Draws, inputs: Inputs, tail: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    """Give what is reported. ``tail`` is by origin, and the pattern and the tail factor shown are the newest's."""
     timeline = inputs.claims.timeline
     features = inputs.extra.features
     developed = np.cumsum(draws["pattern"], axis=1)
@@ -70,7 +77,7 @@ def _parameters(draws: Draws, inputs: Inputs, tail: Floats) -> dict[str, tuple[t
     parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
         "expected_ultimate": (("origin",), ultimate),
         "credibility": (("origin",), evidence / (1 + evidence)),
-        "developed": (("age",), developed ** draws["pace"][:, -1:] / tail),
+        "developed": (("age",), developed ** draws["pace"][:, -1:] / tail[:, -1:]),
         "sigma": (("age",), draws["sigma"]),
     }
     optional = {
@@ -78,7 +85,7 @@ def _parameters(draws: Draws, inputs: Inputs, tail: Floats) -> dict[str, tuple[t
         "speed_up": (features.speed, (), draws["speed_up"]),
         "calendar_effect": (features.calendar, ("period",), draws["calendar"]),
         "surprise": (features.surprises, ("origin",), draws["surprise"]),
-        "tail_factor": (features.extrapolate, (), tail[:, 0]),
+        "tail_factor": (features.extrapolate, (), tail[:, -1]),
     }
     return parameters | {name: (dims, values) for name, (on, dims, values) in optional.items() if on}
 
@@ -93,7 +100,7 @@ def _extended(
     kept = np.exp(-draws["decay"] * timeline.development_grain.years)[:, None]
     decayed = kept ** np.arange(1.0, ages + 1)
     decayed[:, -1:] /= 1 - kept
-    last = draws["level"] * share(draws, np.arange(n_origins), np.full(n_origins, n_ages - 1), np) * unit
+    last = draws["level"] * _last_shares(draws) * unit
     mean = last[:, cells.origin] * decayed[:, cells.age - n_ages] * draws["calendar"][:, timeline.steps_of(cells)]
     sigma = np.minimum(draws["sigma"][:, -1:] * (1 + shift_of(draws) / draws["pattern"][:, -1:]), 1)
     amounts = mean * np.exp(sigma * rng.standard_normal(mean.shape) - sigma**2 / 2)

@@ -43,6 +43,7 @@ SURPRISE_SHARED, SURPRISE_OWN, SURPRISE_JUMP = 0.1, 0.2, 0.1
 LOGIT_SIGMA, SIGMA_SLOPE, SIGMA_BEND, SIGMA_BEND_MEAN = -2.1, 1.3, 3.0, -0.5
 # The least noise in a year's cell, as a share of the origin's size. Without it, runs of zeros would be certain.
 LEAST_NOISE = 0.001
+_RESCALED = " once its origin is scaled to the typical size"
 
 
 class Features(NamedTuple):
@@ -135,11 +136,11 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs[DynamicData, Dyna
     shift = None
     if setup.shifted:
         floor = -float(amounts[used].min(initial=0))
-        log_gap = gap_table(claims.main, setup.shift, floor * typical, typical, setup.notes)
+        log_gap = gap_table(claims.main, setup.shift, floor * typical, typical, setup.notes, _RESCALED)
         shift = Shift(floor + (2 * LEAST_NOISE * period if setup.shift is None else 0.0), log_gap)
     incurred = None
     if features.incurred and claims.incurred is not None and claims.measure == "paid":
-        developed = known @ per_age / per_age.sum()
+        developed = timeline.past @ per_age / per_age.sum()
         incurred = incurred_measure(claims, setup.excluded, active, size, developed, setup.notes)
     by_exposure = 1.0 if np.ptp(exposure) else 1.5  # Without premium, growth has to show as drift.
     noise_sd = {"drifting": ORIGIN_NOISE, "exchangeable": 2 * by_exposure * ORIGIN_NOISE, "vague": VAGUE_SD}

@@ -1,4 +1,10 @@
-"""What an incurred triangle says about each origin's reserve, and how firmly."""
+"""What an incurred triangle says about each origin's reserve, and how firmly.
+
+    log(projected incurred − paid) ~ Normal(log(reserve + still open) + shared_error × bias, own_error)
+
+Incurred is projected by a chain ladder that favours recent diagonals. The two errors are its parameter and process
+errors, as in Mack, each with a further 15%. The bias is standard normal, and one for all origins.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +25,10 @@ CUSHION = 0.01
 LEAST_OPEN, OPEN_SPREAD = 0.001, 0.5
 # The weight that a link keeps for each year that it lies in the past.
 YEARLY_WEIGHT = 0.85
+# Incurred develops mostly on itself, and for this part on the origin's size, so that it can develop from zero.
+SIZE_WEIGHT = 0.2
+# The share of the oldest origins' case reserves that is taken as still open at the last age.
+STAYS_OPEN = 0.85
 
 
 @dataclass(frozen=True)
@@ -61,8 +71,7 @@ def incurred_measure(
         notes.append(f"The latest case reserve of {timeline.name_origins(active & ~usable)} is unknown, and not used.")
 
     def base(amounts: Floats, sizes: Floats) -> Floats:
-        """Mostly the amount incurred, and partly the origin's size, so that nothing develops from zero."""
-        return 0.8 * np.abs(amounts) + 0.2 * sizes
+        return (1 - SIZE_WEIGHT) * np.abs(amounts) + SIZE_WEIGHT * sizes
 
     # Recent diagonals weigh more, and an age with few links is pulled toward no development.
     before = base(links.before, size[:, None]) * links.used
@@ -86,12 +95,13 @@ def incurred_measure(
 
     # Some case reserves are still open at the last age; the oldest origins show how much.
     oldest = usable & (latest_age >= latest_age[usable].max() - round(1 / period))
-    still_open = max(0.85 * case[oldest].sum() / size[oldest].sum(), 0) + LEAST_OPEN
+    still_open = max(STAYS_OPEN * case[oldest].sum() / size[oldest].sum(), 0) + LEAST_OPEN
     chosen = usable & (latest_age < len(counts))
     if (below := chosen & (measure < -CUSHION)).any():
         notes.append(f"Projected incurred is below paid for {timeline.name_origins(below)}; it counts as equal.")
     notes.append("Projected incurred less paid serves as a noisy measure of each origin's reserve.")
     measure = np.maximum(measure, 0) + CUSHION
+    # Variances go to the log scale by the product of two estimates of the reserve: from incurred, and from paid.
     reference = size**2 * measure * (1 - developed + still_open + CUSHION)
     return IncurredMeasure(
         origin=rows[chosen],

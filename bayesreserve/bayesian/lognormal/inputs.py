@@ -139,9 +139,12 @@ def sigma_table(sigma: Judgement | float | None) -> Floats:
 
 
 def gap_table(
-    triangle: Triangle, shift: Judgement | float | None, floor: float, scale: float, notes: list[str]
+    triangle: Triangle, shift: Judgement | float | None, floor: float, scale: float, notes: list[str], basis: str = ""
 ) -> Floats:
-    """Tabulate the log of the scaled gap by which the shift exceeds ``floor``, the largest recovery."""
+    """Tabulate the log of the scaled gap by which the shift exceeds ``floor``, the largest recovery.
+
+    ``basis`` follows that figure in messages, if it is not one of the user's own.
+    """
     if shift is None:
         return np.asarray(np.log(GAP_MEDIAN * triangle.timeline.development_grain.years) + GAP_SPREAD * SCORES)
     curve = fit_curve(as_judgement(shift), "lognormal", "shift")
@@ -149,7 +152,7 @@ def gap_table(
     if ruled_out > 0.999:
         raise error_in(
             triangle,
-            f"The shift must exceed the largest recovery so far, {figure(floor)}, but is given as "
+            f"The shift must exceed the largest recovery so far, {figure(floor)}{basis}, but is given as "
             f"{as_judgement(shift)}. Raise it, or exclude that cell.",
         )
     gaps = curve.quantile(ruled_out + (1 - ruled_out) * CHANCES) - floor
@@ -159,5 +162,5 @@ def gap_table(
     k = int(np.searchsorted(SCORES, _TAPER_FROM))
     table[:k] = table[k] + (SCORES[:k] - SCORES[k]) * (table[k + 1] - table[k]) / (SCORES[k + 1] - SCORES[k])
     if ruled_out > 0.01:
-        notes.append(f"A recovery of {figure(floor)} rules out {ruled_out:.0%} of the judgement on the shift.")
+        notes.append(f"A recovery of {figure(floor)}{basis} rules out {ruled_out:.0%} of the judgement on the shift.")
     return table

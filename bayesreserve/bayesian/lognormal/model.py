@@ -158,7 +158,8 @@ class LognormalCredibility(_Lognormal):
 
     Each origin's level is a credibility-weighted mean of its own cells and the other
     origins. Zero increments occur with a chance that is logistic in the age. Negative ones are
-    refused; use `ThreeParameterLognormal`.
+    refused; use `ThreeParameterLognormal`. Drifting rows, or any option from ``pattern`` to ``surprises``,
+    selects the form and the priors of `DynamicLognormal`.
 
     Parameters
     ----------
@@ -199,14 +200,14 @@ class LognormalCredibility(_Lognormal):
 class ThreeParameterLognormal(_Lognormal):
     """The three-parameter lognormal: log(Xᵢⱼ + δ) = μ + αᵢ + βⱼ + ε, with the shift δ sampled.
 
-    It accepts zero and negative increments. No future increment can fall below −δ. It takes the
-    arguments of `LognormalCredibility`, and one more.
+    It accepts zero and negative increments. No future increment can fall below −δ; in the dynamic form, δ is
+    for an origin of typical size. It takes the arguments of `LognormalCredibility`, and one more.
 
     Parameters
     ----------
     shift
         A judgement on δ, the largest plausible recovery in one cell, in the data's units. By default δ
-        exceeds the largest recovery so far by about 1% of a typical origin, within a factor of 12.
+        exceeds the largest recovery so far by about 1% of a typical origin a year, within a factor of 12.
         "profile" holds δ at its profile-likelihood estimate, as de Alba first did.
 
     Examples

@@ -2,8 +2,10 @@
 
     log(X[i, j] + shift) ~ Normal(level[i] + log_share[j] − σ² / 2, σ)
     level[i] ~ Normal(log(exp(typical) × size[i] + ages × shift), origin_spread)
+    log_share[j] = effect[j] less a constant,  effect[j] ~ Normal(its least-squares estimate, 3)
 
-So level is the log of an origin's expected amount to the last age, shifts included, and the shares sum to one.
+So level is the log of an origin's expected amount to the last age, shifts included: the constant makes the shares,
+each times its chance of a payment, sum to one. ``size`` is a least-squares estimate too, in proportion to premium.
 Vague origins have no ``typical``, and a fixed sd. A model without a shift has a hurdle for zeros.
 """
 
@@ -25,7 +27,7 @@ from bayesreserve.sampling import Inputs
 # Sds on the log scale: the most by which pooled origins differ, and the doubt about their common level.
 MOST_SPREAD = 3.0
 TYPICAL_SD = 1.5
-# The beta prior of the spread's share of that most, whose median is then 0.33.
+# The beta prior of the spread's share of that most. The spread's median is then 0.33.
 SPREAD_SHARE = 1, 6
 
 

@@ -13,7 +13,7 @@ from bayesreserve.bayesian.lognormal.dynamic_inputs import SURPRISE_JUMP, SURPRI
 from bayesreserve.bayesian.prediction import Draws, Prediction, forecast_from
 from bayesreserve.classical.base import with_tail_spread
 from bayesreserve.classical.odp import odp_noise
-from bayesreserve.data import Cells, Floats, Timeline
+from bayesreserve.data import Cells, Floats, Timeline, leading
 from bayesreserve.portfolio.hierarchical.inputs import Book, correlated, unit_mean
 from bayesreserve.portfolio.joint import JointModel
 from bayesreserve.results import Forecast, Posterior, Replicates
@@ -21,6 +21,7 @@ from bayesreserve.results.result import grouped
 from bayesreserve.sampling import foreign_draws
 
 # Future prices stay within a factor of 20 of the latest, so that the reserve has a stable mean.
+# It is their logarithm that has no drift.
 MOST_LOG_DRIFT = 3.0
 # The dimensions that each segment labels in its own way.
 _OWN_DIMS = frozenset({"origin", "age", "period"})
@@ -99,6 +100,10 @@ def _predict(
     if borrowed:
         then = ", and the tail is paid at once after those" if tail != 1 else ""
         notes.append(f"The {borrowed} ages after its last follow the other segments' pattern{then}.")
+    overdue = timeline.steps[:, -1] < timeline.latest
+    if borrowed and overdue.any():
+        where = timeline.name_origins(overdue)
+        notes.append(leading(f"The reserve of {where} includes ages that have passed, but are not in its triangle."))
 
     def replicate(seed: np.random.SeedSequence) -> Replicates:
         mean = level[:, fitted.origin] * fitted_units

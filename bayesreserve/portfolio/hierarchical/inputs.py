@@ -33,7 +33,7 @@ class Book:
     known, events
         The cells that are fitted, and their amounts in dispersions.
     size
-        Each origin's rough ultimate before its own claims are seen, in dispersions.
+        Each origin's rough ultimate at the segment's overall loss ratio, in dispersions.
     period
         Each cell's calendar period among the portfolio's.
     pattern, evidence
@@ -199,7 +199,7 @@ def _book(claims: Claims, amounts: Floats, pooled: Floats, latest: int) -> Book:
     known = ~np.isnan(amounts) & (exposure > 0)[:, None]
     freedom = int(known.sum() - known.any(axis=0).sum() - known.any(axis=1).sum() + 1)
     pattern = pooled
-    dispersion = float(paid.sum() / known.sum())
+    dispersion = pearson = float(paid.sum() / known.sum())
     for _ in range(50):
         size = exposure * paid.sum() / (exposure @ known @ pattern)
         ultimate = size * (paid.sum(axis=1) + dispersion) / (size * (known @ pattern) + dispersion)
@@ -211,6 +211,8 @@ def _book(claims: Claims, amounts: Floats, pooled: Floats, latest: int) -> Book:
             dispersion = float(np.clip(pearson, paid.sum() / _MOST_EVENTS, np.abs(amounts[known]).sum()))
 
     source = "Pearson's estimate" if freedom > 0 else "the mean cell, as there are too few cells to estimate it"
+    if dispersion != pearson:
+        source = f"the {'least' if dispersion > pearson else 'most'} allowed (Pearson's estimate is {figure(pearson)})"
     notes = [*check_projectable(claims), f"The dispersion, {figure(dispersion)}, is {source}, and is taken as known."]
     if (recovered := claims.main.increments < 0).any():
         notes.append(

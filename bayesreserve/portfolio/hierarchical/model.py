@@ -24,7 +24,7 @@ from bayesreserve.sampling import Inputs, foreign_draws
 from bayesreserve.sampling.engine import is_model
 from bayesreserve.sampling.graphs import is_built_in
 
-# The median yearly decay of the common pattern's late steps.
+# The median yearly fall in the log of the common pattern, at late ages.
 DECAY = 0.55
 # Log sds, set by judgement, of the scales that are learned about their medians.
 DECAY_SD = 0.5
@@ -32,6 +32,8 @@ SPREAD_SD = 0.7
 SPREAD_SLOPE_SD = 0.4
 CALENDAR_SD = 0.6
 UNREST_SD = 0.5
+# The log sd of a segment's loss ratio about its rough estimate.
+TYPICAL_SD = 1.0
 # The sd of the logit of ρ, which puts it between 0.08 and 0.92 (90% sure).
 CORRELATION_SD = 1.5
 
@@ -50,7 +52,9 @@ class Hierarchical(JointModel):
         log calendar[s, ·] is a random walk, whose shocks have correlation ρ between segments
         level[s, i] ~ Gamma, about premium times a loss ratio whose logarithm walks from origin to origin
 
-    What remains to be paid is open to `DynamicLognormal`'s surprises, which share the correlation ρ.
+    The common steps have the priors of `DynamicLognormal`'s pattern, and what remains to be paid has its surprises,
+    whose part for a whole segment has the correlation ρ. A segment's ``unrest`` scales both its levels' walk and their
+    noise. Recoveries are netted against earlier payments, and each dispersion is estimated and taken as known.
 
     A thin segment follows the common pattern, and a thick one its own. One with fewer ages than the others is
     projected to their last. Give it segments of a kind, such as one line's regions or companies.
@@ -81,7 +85,7 @@ class Hierarchical(JointModel):
 
     @staticmethod
     def graph(data: Data) -> None:
-        """Declare the PyMC variables. The levels are integrated out here, and drawn exactly afterwards."""
+        """Declare the PyMC variables. A "row" is a segment's origin, and its level is drawn afterwards."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -104,11 +108,12 @@ class Hierarchical(JointModel):
 
         unrest = pt.exp(UNREST_SD * (pm.Normal("unrest") + pm.Normal("own_unrest", dims="segment")))
         drift = _walk((data.drift * unrest)[:, None] * pm.Normal("drift_step", dims=("segment", "row")))
-        typical = pt.exp(pm.Normal("typical", dims="segment")[:, None] + drift)
+        typical = pt.exp(pm.Normal("typical", 0, TYPICAL_SD, dims="segment")[:, None] + drift)
         mean = pm.Deterministic("level_mean", data.size * typical, dims=("segment", "row"))
         shape = pm.Deterministic("level_shape", (data.noise * unrest) ** -2, dims="segment")[:, None]
 
-        # Each origin's total is negative binomial, and its cells are multinomial given the total.
+        # Poisson cells with the gamma level integrated out: each origin gives a negative binomial term, and
+        # each cell its amount times log(share × calendar).
         events = data.events
         expected = mean * events.expected(share, effect)
         posterior = shape + events.by_origin
@@ -134,7 +139,7 @@ class Hierarchical(JointModel):
             What was given to `build`.
         source, seed, draws
             As for `BayesianModel.forecast`. Every segment reports the variables that the source adds, unless
-            they run over ages or periods.
+            they have the dimension "origin", "age" or "period".
         """
         books = self._read(segments, reading)
         inputs = prepare(books)
