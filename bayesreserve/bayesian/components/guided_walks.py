@@ -62,17 +62,6 @@ def looking_ahead(centre: Any, sd: Any, guide: Guide) -> Guide:
     return Guide(pooled[::-1], (precision + ahead)[::-1])
 
 
-def trend(years: Any, guide: Guide, spread: Any) -> Guide:
-    """Estimate a walk's yearly drift by weighted least squares."""
-    import pytensor.tensor as pt
-
-    time = pt.cumsum(years)
-    time = time - (guide.precision * time).sum() / (guide.precision.sum() + 1e-10)
-    information = (guide.precision * time**2).sum() + 1e-10
-    slope = (guide.precision * time / information) @ guide.guess
-    return Guide(slope, 1 / (1 / information + spread**2 / (years.sum() + 1e-10)))
-
-
 def _before(values: Any) -> Any:
     import pytensor.tensor as pt
 

@@ -37,23 +37,14 @@ class Seen(Observed):
 SEEN = Seen(np.ones(1))
 
 
-def guided_normal(name: str, mean: Any, sd: Any, guide: Guide, dims: Any = None, *, potential: bool = False) -> Any:
-    """Declare a Normal(mean, sd) quantity: centred where the data are strong, and non-centred where they are weak.
-
-    PyMC rewrites what a distribution's parameters depend on apart from what potentials depend on, so anything
-    that they share is computed twice. ``potential`` avoids that, in a graph whose likelihood is a potential.
-    """
+def guided_normal(name: str, mean: Any, sd: Any, guide: Guide, dims: Any = None) -> Any:
+    """Declare a Normal(mean, sd) quantity: centred where the data are strong, and non-centred where they are weak."""
     import pymc as pm
-    import pytensor.tensor as pt
 
     gain = guide.precision * sd**2
     width = (1 + gain) ** -0.5
     pull = gain / (1 + gain) * (guide.guess - mean)
-    if potential:
-        step = pm.Flat(f"{name}_step", dims=dims)
-        pm.Potential(f"{name}_prior", (pt.log(width) - 0.5 * (width * step + pull / sd) ** 2).sum())
-    else:
-        step = pm.Normal(f"{name}_step", -pull / (sd * width), 1 / width, dims=dims)
+    step = pm.Normal(f"{name}_step", -pull / (sd * width), 1 / width, dims=dims)
     return mean + pull + sd * width * step
 
 

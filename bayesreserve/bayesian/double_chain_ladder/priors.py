@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, log_table, look_up
-from bayesreserve.bayesian.components.guided_walks import guided_walk, looking_ahead, trend
+from bayesreserve.bayesian.components.guided_walks import guided_walk, looking_ahead
 from bayesreserve.bayesian.components.guides import Guide, guided_normal
 from bayesreserve.classical.dcl.book import by_period, rate_curve, yearly_rates, zero_shares
 from bayesreserve.classical.dcl.rough_fit import Experience
@@ -128,20 +128,12 @@ class Inflation:
 
         spread = pt.switch(self.strays, pt.exp(judged(f"{name}_spread", self.log_spread)), 0.0)
         pm.Deterministic(f"{name}_spread", spread)
-        rate_score = guided_normal(f"{name}_rate", 0, 1, self._rate_guide(guide, spread), potential=True)
-        rate = look_up(self.rate, rate_score)
+        rate = judged(f"{name}_rate", self.rate)
         pm.Deterministic(f"{name}_inflation", pt.expm1(rate))
         drift = rate * self.years
         stray = spread * self.stray
         scores = self._step_scores(name, drift, stray, guide, dims)
         return pt.cumsum(drift + stray * scores + _read(self.steps, scores))
-
-    def _rate_guide(self, guide: Guide, spread: Any) -> Guide:
-        """Say where the index's slope puts the rate's score."""
-        unjudged = guide.guess - self.steps[:, _MEDIAN].cumsum()
-        slope = trend(self.years, Guide(unjudged, guide.precision), spread)
-        unit = _sd(self.rate) + 1e-12
-        return Guide((slope.guess - self.rate[_MEDIAN]) / unit, slope.precision * unit**2)
 
     def _step_scores(self, name: str, drift: Any, stray: Any, guide: Guide, dims: str) -> Any:
         """Declare a standard normal score for each step."""
