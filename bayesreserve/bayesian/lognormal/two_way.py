@@ -50,7 +50,7 @@ def graph(data: TwoWayData) -> None:
 
     shifts = variables.get("shift", 0.0) * log_share.shape[0]
     spread = pm.Deterministic("origin_spread", MOST_SPREAD * pm.Beta("spread_share", *SPREAD_SHARE))
-    typical = guided_normal("typical", 0.0, TYPICAL_SD, guide.for_typical(sigma, spread, shifts, data.pooled))
+    typical = TYPICAL_SD * pm.Normal("typical_step")
     mean = pt.log(pt.exp(data.pooled * typical) * data.size + shifts)
     sd = pt.switch(data.pooled, spread, VAGUE)
     level = guided_normal("origin", mean, sd, guide.for_origins(sigma, log_share), "origin")

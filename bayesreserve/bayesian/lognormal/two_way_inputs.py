@@ -50,11 +50,6 @@ class RoughFit:
         guess = self.row_mean - (self.row_weights * log_share).sum(axis=1) + sigma**2 / 2
         return Guide(guess, self.seen.only(self.origin_cells) / sigma**2)
 
-    def for_typical(self, sigma: Any, spread: Any, shifts: Any, pooled: Any) -> Guide:
-        """Guide the origins' common level, of which the data say nothing unless they are pooled."""
-        cells = pooled * self.seen.only(self.origin_cells)
-        return Guide(0.0, (cells / (sigma**2 + cells * spread**2)).sum() / (1 + shifts) ** 2)
-
 
 @dataclass(frozen=True)
 class TwoWayData:
