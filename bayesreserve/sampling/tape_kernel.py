@@ -101,16 +101,16 @@ def _dot(x: Floats, y: Floats) -> float:
     return total
 
 
-@_compiled
-def _add_multiple(multiple: float, x: Floats, out: Floats) -> None:
-    for k in range(len(x)):
-        out[k] += multiple * x[k]
-
-
-@numba.njit(inline="always", error_model="numpy")
-def _table(tables: Floats, place: float) -> Floats:
-    start = int(place) + 1
-    return tables[start : start + int(tables[start - 1])]
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _weigh(span: Any, operands: Any, tables: Floats, offset: Any, slots: Floats) -> None:
+    """Run a stretch of DOT. Rows are often short, so slicing them out would cost more than their sums."""
+    for k in span:
+        table = np.uint64(slots[operands[k, 1]] + 1)
+        vector = np.uint64(operands[k, 0])
+        total = 0.0
+        for entry in range(np.uint64(tables[table - np.uint64(1)])):
+            total += tables[table + entry] * slots[vector + entry]
+        slots[offset + k] = total
 
 
 @numba.njit(inline="always", error_model="numpy")
@@ -202,8 +202,7 @@ def _forward(runs: Any, operands: Any, tables: Any, first: int, slots: Any, slop
                 root = math.sqrt(slots[operands[k, 0]])
                 slots[offset + k], slopes[k, 0], slopes[k, 1] = root, 0.5 / root, 0.0
         elif code == DOT:
-            for k in span:
-                slots[offset + k] = _dot(_table(tables, slots[operands[k, 1]]), slots[operands[k, 0] :])
+            _weigh(span, operands, tables, offset, slots)
         else:
             for k in span:
                 x, y = slots[operands[k, 0]], slots[operands[k, 1]]
@@ -266,8 +265,12 @@ def _backward(runs: Any, operands: Any, tables: Any, first: int, slots: Any, slo
         elif code == DOT:
             for back in span:
                 k = last - back
-                if weights[offset + k] != 0:
-                    _add_multiple(weights[offset + k], _table(tables, slots[operands[k, 1]]), weights[operands[k, 0] :])
+                weight = weights[offset + k]
+                table = np.uint64(slots[operands[k, 1]] + 1)
+                vector = np.uint64(operands[k, 0])
+                if weight != 0:
+                    for entry in range(np.uint64(tables[table - np.uint64(1)])):
+                        weights[vector + entry] += weight * tables[table + entry]
         else:
             for back in span:
                 k = last - back
