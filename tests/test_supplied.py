@@ -160,6 +160,25 @@ def test_predict_called_by_hand_applies_every_setting(kind, settings, taylor_ash
         indexed.predict(sampled.values, indexed.inputs(taylor_ashe), np.random.default_rng(1))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Wrapping(br.bayesian.BayesianModel):
+    inner: br.LinkRatios
+    graph = staticmethod(br.LinkRatios.graph)
+
+    def inputs(self, claims):
+        return self.inner.inputs(claims)
+
+    def predict(self, draws, inputs, rng):
+        return self.inner.predict(draws, inputs, rng)
+
+
+@pytest.mark.slow
+def test_a_model_that_wraps_a_built_in_one_keeps_its_tail(taylor_ashe):
+    inner = br.LinkRatios(tail=1.2)
+    wrapped = Wrapping(inner=inner).fit(taylor_ashe, **RUN)
+    np.testing.assert_allclose(wrapped.total, inner.fit(taylor_ashe, **RUN).total)
+
+
 def test_the_log_prior_is_the_priors_density_without_a_jacobian(taylor_ashe):
     with MeanCell().build(taylor_ashe) as graph:
         pm.Gamma("rate", 3, 2, shape=2)

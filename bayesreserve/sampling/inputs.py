@@ -64,6 +64,8 @@ class Inputs(Generic[Arrays, Extra]):
     prior: bool = False
     # How ``claims`` were made from the user's own. The model sets it after `inputs`.
     _restatement: Any = None
+    # Whether the fit that made these will itself apply the tail, judgement and inflation to the prediction.
+    _adjusted_later: bool = False
 
     def __post_init__(self) -> None:
         if is_dataclass(self.observed) or (self.observed and not isinstance(self.arrays, Mapping)):

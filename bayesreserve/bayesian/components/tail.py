@@ -24,7 +24,7 @@ from bayesreserve.classical.tail import (
     short_tail_notes,
     tail_conflicts,
 )
-from bayesreserve.data import Bools, Cells, Claims, DataError, Floats
+from bayesreserve.data import Bools, Cells, Claims, DataError, Floats, Triangle
 from bayesreserve.method import LEAST_TAIL, TAIL_RULE, Excluding
 from bayesreserve.priors import Curve, Judgement, Pool, about, as_judgement, fit_curve, fixed
 from bayesreserve.priors.curves import stated_values
@@ -88,6 +88,9 @@ class TailModel(Inflating, Excluding, BayesianModel):
         """Give the cells to fit, which are those known and not excluded, and the notes on any left out."""
         excluded, notes = self._excluded(claims.main)
         return Cells.where(~np.isnan(claims.main.increments) & ~excluded), notes
+
+    def _checked_inputs(self, data: Claims | Triangle) -> Inputs:
+        return replace(super()._checked_inputs(data), _adjusted_later=True)
 
     def _restated(self, claims: Claims) -> Restatement:
         def complete(short: Claims) -> PartPeriod:
@@ -168,8 +171,8 @@ class TailModel(Inflating, Excluding, BayesianModel):
         return replace(curve, notes=(*fitted.notes, f"The amount in that tail is given a cv of {cv:.0%}."))
 
     def _completed(self, own: Prediction, inputs: Inputs[Any, Any], rng: np.random.Generator) -> Prediction:
-        """Apply the tail, judgement and inflation for a caller of `inputs` and `predict`; a fit does so later."""
-        if inputs._restatement is not None:
+        """Apply the tail, judgement and inflation if `predict` was called by hand, or by a model that wraps this."""
+        if inputs._adjusted_later:
             return own
         restatement = self._restated(inputs.claims)
         if restatement.part is not None or self.inflation_index is not None:

@@ -38,14 +38,14 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
 
         log γ, log δ  are random walks about a yearly rate; log p is one about a steady decay
 
-    The dispersions, and the mean costs in the likelihood's variances, are rough estimates taken as known. Future
-    payments follow S, and not the number of claims still open. The priors are in `priors.py` and `delay.py`.
-
-    These cannot tell δ from p, nor Q from γ, so the priors decide, and log δ is a straight line. The numbers of
+    N and X cannot tell δ from p, nor Q from γ, so the priors decide, and log δ is a straight line. The numbers of
     payments R (``paid_counts``) can. They are over-dispersed multinomial with mean (1 − Qᵢ) Sᵢⱼ, and take that
     mean's place in X's. An ``incurred`` triangle's chain ladder ultimate per claim, Uᵢ, informs γ::
 
         log Uᵢ ~ Normal(bias + log(μγᵢ (1 − Qᵢ) Σⱼ Σₗ βⱼ pₗ δⱼ₊ₗ), Mack's error and a little more)
+
+    The dispersions, and the mean costs in the likelihood's variances, are rough estimates taken as known. Future
+    payments follow S, and not the number of claims still open. The priors are in `priors.py` and `delay.py`.
 
     Parameters
     ----------
