@@ -13,12 +13,14 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import sampling
+from bayesreserve.bayesian.components.guides import Guide, guided_normal
 from bayesreserve.data import is_leading
 from tests.helpers import mean_error, with_cell
 from tests.test_engine import MeanCell
 
 RUN = {"seed": 1, "progress": False}
 OLD_ARVIZ = az.__version__.startswith("0.")
+PSENSE = arviz_stats.psense if OLD_ARVIZ else az.psense
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,9 +191,42 @@ def test_the_log_prior_is_the_priors_density_without_a_jacobian(taylor_ashe):
 
 
 def test_prior_sensitivity_tells_a_firm_prior_from_a_weak_one(taylor_ashe):
-    psense = arviz_stats.psense if OLD_ARVIZ else az.psense
-    weak, firm = (psense(MeanCell(prior_sd=sd).fit(taylor_ashe, **RUN).idata)["mean"] for sd in (10, 0.1))
+    weak, firm = (PSENSE(MeanCell(prior_sd=sd).fit(taylor_ashe, **RUN).idata)["mean"] for sd in (10, 0.1))
     assert weak < 0.02 < 0.1 < firm
+
+
+def test_a_guide_leaves_no_trace_in_the_log_prior_even_in_a_changed_model(taylor_ashe):
+    with MeanCell().build(taylor_ashe) as graph:
+        sd = pm.LogNormal("spread", 0, 0.3)
+        pm.Deterministic("effect", guided_normal("effect", 1.0, sd, Guide(0.5, 2.0), "age"), dims="age")
+        other = pm.LogNormal("other", 0.2, 0.3)
+    drawn = MeanCell().forecast(taylor_ashe, pm.do(graph, {"spread": other.copy()}), **RUN).posterior
+    scores = (drawn.values["effect"] - 1) / drawn.values["other"][:, None]
+    np.testing.assert_allclose(drawn.log_prior["effect_step"], stats.norm.logpdf(scores).sum(axis=1), atol=1e-5)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(br.LognormalCredibility, "sigma"), (br.BornhuetterFerguson, "developed")])
+def test_what_has_a_flat_prior_is_not_sensitive_to_it(kind, name, fitted):
+    assert PSENSE(fitted(kind()).idata, var_names=[name])[name].max() < 0.05  # ArviZ's own threshold.
+
+
+def test_the_log_likelihood_of_link_ratios_is_that_of_each_amount_given_the_one_before(fitted, taylor_ashe):
+    forecast = fitted(br.LinkRatios(alpha=2))
+    (origin, age), _, density = forecast.replicates
+    drawn, totals = forecast.posterior.values, taylor_ashe.paid.totals
+    before = totals[origin, age - 1]
+    cells = stats.norm(before * drawn["factor"][:, age - 1], before * drawn["sigma"][:, age - 1])
+    np.testing.assert_allclose(density, cells.logpdf(totals[origin, age]), rtol=1e-6)
+
+
+def test_the_log_likelihood_of_csr_is_that_of_its_cumulative_amounts(taylor_ashe):
+    model = br.ChangingSettlement()
+    inputs = model.inputs(br.Claims(taylor_ashe.paid, [8e6] * 10))
+    drawn = sampling.sample(model.graph, inputs, seed=1, draws=40, any_shape=True).values
+    (origin, age), _, density = model.replicate(drawn, inputs, np.random.default_rng(0))
+    median = 8e6 * np.exp(drawn["level"][:, origin] + drawn["log_developed"][:, origin, age])
+    cells = stats.lognorm(drawn["sigma"][:, age], scale=median)
+    np.testing.assert_allclose(density, cells.logpdf(taylor_ashe.paid.totals[origin, age]), rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged
+from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, normal_log_density
 from bayesreserve.bayesian.components.guides import SEEN, Guide, Seen, guided_normal
 from bayesreserve.bayesian.components.profile_likelihood import profile_evidence
 from bayesreserve.bayesian.components.settings import amount_scale
@@ -204,13 +204,16 @@ class ChangingSettlement(TailModel):
         return self._completed(Prediction(cells, payments, expected, parameters), inputs, rng)
 
     def replicate(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Replicates:
-        """Simulate the fitted cells' increments. The density is of cumulative amounts, so LOO is not offered."""
+        """Simulate the fitted cells' increments, and give the log density of the real cumulative amounts."""
         triangle = inputs.claims.main
         origin, age = cells = Cells.where(inputs.arrays.guide.used & ~triangle.missing)
         centre = draws["level"][:, origin] + draws["log_developed"][:, origin, age]
-        ratios = rng.lognormal(centre, draws["sigma"][:, age])
-        before = np.nan_to_num(inputs.extra.totals - triangle.increments)
-        return Replicates(cells, ratios * inputs.extra.premium[origin] - before[cells])
+        centre += np.log(inputs.extra.premium[origin])
+        sigma = draws["sigma"][:, age]
+        totals = inputs.extra.totals[cells]
+        before = totals - triangle.increments[cells]
+        density = normal_log_density(np.log(totals), centre, sigma) - np.log(totals)
+        return Replicates(cells, rng.lognormal(centre, sigma) - before, density)
 
 
 def _amounts(claims: Claims, excluded: Bools, notes: list[str]) -> Amounts:

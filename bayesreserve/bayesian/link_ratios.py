@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, look_up
+from bayesreserve.bayesian.components.distributions import CHANCES, SCORES, judged, look_up, normal_log_density
 from bayesreserve.bayesian.components.guides import Guide, centred_walk
 from bayesreserve.bayesian.components.profile_likelihood import profile_evidence
 from bayesreserve.bayesian.components.settings import each_judgement
@@ -24,6 +24,7 @@ from bayesreserve.priors.conflicts import conflict_notes
 from bayesreserve.priors.curves import stated_values
 from bayesreserve.results import Replicates
 from bayesreserve.sampling import Inputs, Observed
+from bayesreserve.sampling.log_priors import stretched_normal
 
 # Without a floor, an age whose link ratios are all equal would drive its σ to zero.
 LEAST_SIGMA = 1e-4
@@ -80,7 +81,6 @@ class Data:
 
     def declare_factors(self, sigma: Any, weight: Any) -> Any:
         """Declare each factor: judged, or flat and sampled in units of its standard error, or 1 if it has no ratio."""
-        import pymc as pm
         import pytensor.tensor as pt
 
         by_link = self.ratios.by_link
@@ -88,7 +88,8 @@ class Data:
         volume = by_link @ weight + ~linked
         average = (by_link * self.ratios.ratio) @ weight / volume
         error = sigma / pt.sqrt(volume)
-        score = pm.Normal("factor_score", 0, pt.switch(linked * (1 - self.is_judged), FLAT_SD / error, 1), dims="link")
+        stretch = pt.switch(linked * (1 - self.is_judged), FLAT_SD / error, 1)
+        score = stretched_normal("factor_score", 0, stretch, dims="link")
         flat = pt.switch(linked, average + error * score, 1.0)
         return pt.switch(self.is_judged, look_up(self.factors, score), flat)
 
@@ -262,11 +263,13 @@ class LinkRatios(TailModel):
         return self._completed(Prediction(cells, payments, expected, parameters, notes=notes), inputs, rng)
 
     def replicate(self, draws: Draws, inputs: Inputs[Data, Amounts], rng: np.random.Generator) -> Replicates:
-        """Simulate each fitted link from its actual start. The density is conditional on that, so LOO has no use."""
+        """Simulate each fitted link from its actual start, and give the real increments' log density given that."""
         origin, link = Cells.where(inputs.extra.links.before != 0)
         before = inputs.extra.links.before[origin, link]
-        values = rng.normal(before * (draws["factor"][:, link] - 1), inputs.extra.sd(draws, before, link))
-        return Replicates(Cells(origin, link + 1), values)
+        mean = before * draws["factor"][:, link]
+        sd = inputs.extra.sd(draws, before, link)
+        density = normal_log_density(inputs.extra.links.after[origin, link], mean, sd)
+        return Replicates(Cells(origin, link + 1), rng.normal(mean - before, sd), density)
 
     def _prior_inputs(self, inputs: Inputs[Data, Amounts]) -> Inputs[Data, Amounts]:
         note = (

@@ -21,6 +21,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayesreserve.data import Floats
 from bayesreserve.sampling import elementwise
+from bayesreserve.sampling.log_priors import log_priors
 from bayesreserve.sampling.tape import Tape
 from bayesreserve.sampling.trace import LENGTH, LOG_PRIOR, Step, Trace
 
@@ -49,7 +50,8 @@ class TracedModel:
         names = [variable.name for variable in named]
         variables = dict(zip(names, model.replace_rvs_by_values(named), strict=True))
         self._terms = [term.sum() for term in model.logp(sum=False)]
-        self._reported = variables | _log_priors(model, self._terms)
+        priors = {LOG_PRIOR + name: term for name, term in log_priors(model, self._terms).items()}
+        self._reported = variables | priors
 
         sources = {variable: variable.name for variable in model.data_vars}
         sources |= {length: LENGTH + dim for dim, length in model.dim_lengths.items()}
@@ -103,16 +105,6 @@ def _agree(ours: Floats | float, theirs: Any, absolute: float) -> bool:
         return False
     close = np.isclose(ours, theirs, rtol=_TOLERANCE, atol=absolute)
     return bool(np.all(close | ~(np.isfinite(ours) | np.isfinite(theirs))))
-
-
-def _log_priors(model: Any, terms: Sequence[Any]) -> dict[str, Any]:
-    """Pick out each free variable's log prior, without a transform's Jacobian, and the potentials named as priors."""
-    own = dict(zip([*model.free_RVs, *model.observed_RVs, *model.potentials], terms, strict=True))
-    if transformed := [variable for variable in model.free_RVs if model.rvs_to_transforms.get(variable)]:
-        plain = model.logp(transformed, jacobian=False, sum=False)
-        own |= {variable: term.sum() for variable, term in zip(transformed, plain, strict=True)}
-    priors = [*model.free_RVs, *(each for each in model.potentials if each.name.endswith("_prior"))]
-    return {LOG_PRIOR + variable.name: own[variable] for variable in priors}
 
 
 def _starts(model: Any) -> list[Any]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayesreserve.data import Floats
 from bayesreserve.priors import Curve
+from bayesreserve.sampling.log_priors import known_posterior
 
 SCORES = np.linspace(-5.0, 5.0, 201)
 CHANCES = np.array([NormalDist().cdf(score) for score in SCORES])
@@ -51,13 +52,19 @@ def lognormal(name: str, median: Any, spread: Any) -> Any:
     return pm.Deterministic(name, median * pm.math.exp(spread * pm.Normal(f"{name}_score")))
 
 
+def normal_log_density(value: Floats, mean: Floats, sd: Floats) -> Floats:
+    """Give the normal log density of real amounts under draws of its parameters."""
+    return np.asarray(-0.5 * ((value - mean) / sd) ** 2 - np.log(np.sqrt(2 * np.pi) * sd))
+
+
 def log_gamma(name: str, shape: Any, dims: str, *, may_be_small: bool = False) -> Any:
-    """Declare the logarithm of a Gamma(shape, 1) variable, sampled relative to its mean.
+    """Declare the logarithm of a variable whose posterior is Gamma(shape, 1), sampled relative to its mean.
 
     With ``may_be_small`` it is drawn as Gamma(shape + 1) × Uniform^(1 / shape), which samples well for any shape.
     """
     import pymc as pm
 
     if may_be_small:
-        return log_gamma(name, shape + 1, dims) - pm.Exponential(f"{name}_thinning", 1, dims=dims) / shape
-    return pm.math.log(shape * pm.Gamma(name, shape, shape, dims=dims))
+        larger = log_gamma(name, shape + 1, dims)
+        return larger - known_posterior(pm.Exponential(f"{name}_thinning", 1, dims=dims)) / shape
+    return pm.math.log(shape * known_posterior(pm.Gamma(name, shape, shape, dims=dims)))

@@ -26,7 +26,8 @@ def guided_walk(name: str, centre: Any, sd: Any, guide: Guide, dims: str, guided
     carried = pt.cumprod(kept)
     points = carried * pt.cumsum((kept * centre + (1 - kept) * guide.guess + sd * noise) / carried)
     scores = pt.switch(guided, precision * sd * kept * (guide.guess - centre - _before(points)) + noise, step)
-    pm.Potential(f"{name}_prior", 0.5 * (pt.switch(guided, pt.log(kept), 0.0) - scores**2).sum())
+    pm.Potential(f"{name}_prior", -0.5 * (scores**2).sum())
+    pm.Potential(f"{name}_jacobian", 0.5 * pt.switch(guided, pt.log(kept), 0.0).sum())
     return scores
 
 

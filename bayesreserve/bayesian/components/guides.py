@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesreserve.data import Floats
 from bayesreserve.sampling import Observed
+from bayesreserve.sampling.log_priors import stretched_normal
 
 
 class Guide(NamedTuple):
@@ -39,12 +40,10 @@ SEEN = Seen(np.ones(1))
 
 def guided_normal(name: str, mean: Any, sd: Any, guide: Guide, dims: Any = None) -> Any:
     """Declare a Normal(mean, sd) quantity: centred where the data are strong, and non-centred where they are weak."""
-    import pymc as pm
-
     gain = guide.precision * sd**2
     width = (1 + gain) ** -0.5
     pull = gain / (1 + gain) * (guide.guess - mean)
-    step = pm.Normal(f"{name}_step", -pull / (sd * width), 1 / width, dims=dims)
+    step = stretched_normal(f"{name}_step", -pull / (sd * width), 1 / width, dims)
     return mean + pull + sd * width * step
 
 

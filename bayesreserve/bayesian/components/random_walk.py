@@ -12,6 +12,7 @@ import numpy as np
 
 from bayesreserve.bayesian.components.guides import SEEN, Seen
 from bayesreserve.data import Floats, Ints
+from bayesreserve.sampling.log_priors import stretched_normal
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Effects:
         import pymc as pm
 
         stretch = pm.math.sqrt(1 + self.seen.only(self.precision) * sd**2)
-        return sd * pm.Normal(f"{name}_step", 0, stretch, dims=dims) / stretch
+        return sd * stretched_normal(f"{name}_step", 0, stretch, dims) / stretch
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from bayesreserve.classical.links import Links, developed, ratio
 from bayesreserve.classical.odp import fit_odp
 from bayesreserve.data import Cells, Floats, Triangle
 from bayesreserve.priors.judgements import figure
+from bayesreserve.sampling.log_priors import known_posterior
 
 # A factor has a variance only if its base exceeds one dispersion.
 _LEAST_BASE = 2.0
@@ -59,11 +60,13 @@ class Reporting:
 
         # Each age's share of the claims reported by then; where there were none, it is held at zero.
         moving = self.movement > 0
-        share = moving * pm.Beta("newly_reported", np.where(moving, self.movement, 1.0), self.base + 1)
+        share = pm.Beta("newly_reported", np.where(moving, self.movement, 1.0), self.base + 1)
+        share = moving * known_posterior(share)
         shares = pt.concatenate([pt.exp(pt.cumsum(pt.log1p(-share)[::-1])[::-1]), [1.0]])
         pattern = pm.Deterministic("reporting_pattern", pt.diff(pt.concatenate([[0.0], shares])), dims="age")
         reported = self.to_date > 0
-        to_date = reported * pm.Gamma("claims_to_date", np.where(reported, self.to_date, 1.0), 1.0, dims="origin")
+        to_date = pm.Gamma("claims_to_date", np.where(reported, self.to_date, 1.0), 1.0, dims="origin")
+        to_date = reported * known_posterior(to_date)
         claims = self.dispersion * to_date / shares[self.ladder.latest_age]
         claims = pm.Deterministic("expected_claims", claims, dims="origin")
         pm.Deterministic("expected_reports", claims[cells.origin] * pattern[cells.age])
