@@ -172,6 +172,13 @@ def test_an_origin_without_business_gets_no_reserve(taylor_ashe):
     assert forecast.total.mean() == pytest.approx(br.classical.ChainLadder().fit(paid).total, rel=0.1)
 
 
+def test_an_origin_without_business_is_no_evidence_of_zeros(taylor_ashe):
+    paid = changed(taylor_ashe.paid, lambda wide: wide.mul(wide.index != 5, axis=0))
+    forecast = br.LognormalCredibility(rows="drifting").fit(paid, seed=1)
+    assert (forecast.payments[:, forecast.cells.origin != 4] > 0).all()
+    assert not any("Zero increments" in note for note in forecast.notes)
+
+
 def test_nothing_at_all_is_refused():
     with pytest.raises(br.DataError, match="Every amount is zero"):
         DYNAMIC.fit(triangle([[0, 0], [0]]))

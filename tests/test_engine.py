@@ -146,3 +146,17 @@ def test_classical_work_leaves_pymc_unloaded(arguments):
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+@pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
+@pytest.mark.parametrize(("depth", "restarted"), [(100, True), (1, False)])
+def test_only_a_negligible_second_peak_is_left_behind(depth, restarted, taylor_ashe):
+    with pm.Model() as graph:
+        mean = pm.Normal("mean", 0, 10)
+        pm.Potential("peaks", pt.switch(mean > 0, 0, -depth) - 0.5 * ((abs(mean) - 0.5) / 0.01) ** 2)
+    inputs = MeanCell().inputs(taylor_ashe)
+    runs = [sampling.sample(graph, inputs, seed=seed, draws=400) for seed in range(8)]
+    again = [run for run in runs if any("stuck" in note for note in run.notes)]
+    split = [run for run in runs if 0 < np.mean(run.values["mean"] < 0) <= 0.5]
+    assert (bool(again), bool(split)) == (restarted, not restarted)
+    assert all(run.values["mean"].min() > 0 for run in again)

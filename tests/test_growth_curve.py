@@ -10,7 +10,8 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.bayesian import growth_curve
-from tests.helpers import mean_error, with_cell
+from bayesreserve.data import is_leading
+from tests.helpers import changed, mean_error, with_cell
 
 WEIBULL = br.GrowthCurve()
 LOG_LOGISTIC = br.GrowthCurve(curve="log-logistic")
@@ -51,6 +52,17 @@ def test_known_parameters_are_recovered_from_quarterly_development():
         assert found["mean"] == pytest.approx(truth, abs=3 * found["sd"])
         assert found["sd"] < 0.15 * truth  # The noise rests on 84 cells, so is known to about 8%.
     assert forecast.quantile(0.005) < square[~past].sum() < forecast.quantile(0.995)
+
+
+def test_an_origin_past_the_last_age_keeps_its_whole_tail_and_says_so(taylor_ashe):
+    forecast = WEIBULL.fit(changed(taylor_ashe.paid, lambda wide: wide.iloc[:, :6]), **RUN)
+    drawn = forecast.posterior.values
+    tail = drawn["expected_ultimate"][:, 0] * (1 - drawn["developed"][:, -1])
+    np.testing.assert_allclose(forecast.expected[:, 0], tail)
+    steps = forecast.data.timeline.steps_of(forecast.cells)
+    assert steps[forecast.cells.origin == 0].min() == forecast.data.timeline.latest + 1
+    assert is_leading(forecast.notes[0])
+    assert "stops before the valuation for origins 1, 2, 3, 4" in forecast.notes[0]
 
 
 def test_the_log_likelihood_is_the_graphs(fitted, taylor_ashe):

@@ -182,7 +182,7 @@ class Unrelated(Hierarchical):
     def build(self, segments, **reading):
         with super().build(segments, **reading) as graph:
             slight = pm.Beta("slight", 2, 98)
-        return pm.do(graph, {"calendar_correlation": slight})
+        return pm.do(graph, {"calendar_correlation": slight.copy()})
 
 
 @pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")

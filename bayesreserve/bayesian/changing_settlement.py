@@ -92,8 +92,9 @@ class ChangingSettlement(TailModel):
         log C[w, d] ~ Normal(log P[w] + ℓ + α[w] + β[d] (1 − γ)^t[w], sd = σ[d])
 
     with premium P, t the years since the first origin, α = 0 for that origin, β = 0 for the last age, and σ[d]² the
-    sum of a[i] over the years of age from d on. The priors are ℓ ~ N(−0.4, √10), other α and β ~ N(0, √10),
-    γ ~ N(0, 0.05) and a ~ U(10⁻⁵, 1). In the graph, ``level`` is ℓ + α and ``log_developed`` is β (1 − γ)^t.
+    sum, over the ages from d on, of each one's length in years times its year's a. The priors are ℓ ~ N(−0.4, √10),
+    other α and β ~ N(0, √10), γ ~ N(0, 0.05) and a ~ U(10⁻⁵, 1). In the graph, ``level`` is ℓ + α and
+    ``log_developed`` is β (1 − γ)^t. The pattern that is reported is the newest origin's.
 
     As in Meyers, the last age is drawn from the parameters alone, so it can fall below the amount to date. The
     ages between follow a bridge from the latest diagonal, which gives cash flows.

@@ -60,7 +60,7 @@ class GrowthCurve(JudgedModel):
     curve
         "weibull", or "log-logistic", which has the longer tail.
     final_age
-        The age in years at which the curve is cut off.
+        The age in years at which the curve is cut off, but not before the last age or after 1,200 periods.
     tail
         "extrapolate" follows the curve to ``final_age``. A factor, or a judgement on one, takes its place.
     loss_ratio, ultimate, common, exclude, exclude_diagonals, inflation, inflation_index, tail_periods
@@ -122,12 +122,10 @@ class GrowthCurve(JudgedModel):
     def predict(self, draws: Draws, inputs: Inputs[GrowthData, float], rng: np.random.Generator) -> Prediction:
         """Simulate the future cells, and those past the last age if the curve gives the tail."""
         timeline = inputs.claims.timeline
-        origins, ages = timeline.shape
+        ages = len(timeline.ages)
         period = timeline.development_grain.years
         final = min(round(self.final_age / period), _MOST_AGES) if self.tail == "extrapolate" else 0
-        every = Cells.where(np.ones((origins, max(ages, final)), dtype=bool))
-        future = timeline.steps_of(every) > timeline.latest
-        cells = Cells(every.origin[future], every.age[future])
+        cells = Cells.where(np.arange(max(ages, final)) > timeline.latest_age[:, None])
         grown = _grown(draws, inputs, max(ages, final))
         mean, sd = _cells(draws, inputs, grown, cells)
         parameters = {

@@ -18,7 +18,7 @@ from bayesreserve.classical.base import extremes_note, unreserved
 from bayesreserve.classical.factors import links_from_zero
 from bayesreserve.classical.links import Links, complete_factors, developed, known_totals, ratio
 from bayesreserve.classical.regression import Regressions
-from bayesreserve.data import Bools, Cells, Claims, DataError, Floats, Ints, Label, Timeline, error_in
+from bayesreserve.data import Bools, Cells, Claims, DataError, Floats, Ints, Label, Timeline, error_in, leading
 from bayesreserve.priors import Curve, Judgement, as_judgement, fit_curve, per_label
 from bayesreserve.priors.conflicts import conflict_notes
 from bayesreserve.priors.curves import stated_values
@@ -276,6 +276,8 @@ class LinkRatios(TailModel):
             "Alpha, the tail and the judged factors come from their priors alone. The other factors have no prior "
             "of their own, and come from the triangle, as do the variances."
         )
+        if self._builds_itself:
+            note = leading(f"{note} Alpha and the judged factors follow the settings here, and not your build().")
         return replace(inputs, prior=True, notes=[note, *inputs.notes])
 
 

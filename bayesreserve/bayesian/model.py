@@ -23,7 +23,7 @@ from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Post
 from bayesreserve.results.result import grouped
 from bayesreserve.results.simulation import check_run
 from bayesreserve.sampling import Inputs, discrete, foreign_draws
-from bayesreserve.sampling.engine import is_model
+from bayesreserve.sampling.foreign_draws import Supplied
 from bayesreserve.sampling.graphs import is_built_in
 
 # Set while the prior predictive calls a user's `build`, which has no argument to say so.
@@ -63,7 +63,7 @@ class BayesianModel(Method, ABC):
 
         Give it, or its draws, to `forecast`. If a subclass overrides this method, `fit` samples what it returns.
         """
-        return sampling.build(self.graph, self._checked_inputs(data))
+        return self._own_model(self._checked_inputs(data))
 
     def fit(
         self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
@@ -87,8 +87,8 @@ class BayesianModel(Method, ABC):
             If a second, stricter run also fails the checks.
         """
         inputs = self._checked_inputs(data)
-        model = self.build(data) if self._builds_itself else None
-        return _warned(self._run(inputs, model, seed, draws, progress))
+        supplied = Supplied.of(self.build(data), self._own_model(inputs)) if self._builds_itself else None
+        return _warned(self._run(inputs, supplied, seed, draws, progress))
 
     def forecast(
         self,
@@ -126,19 +126,27 @@ class BayesianModel(Method, ABC):
         True
         """
         inputs = self._checked_inputs(data)
-        given = source if is_model(source) else foreign_draws.read_draws(source)
-        built = self.build(data) if self._builds_itself else sampling.build(self.graph, inputs)
+        supplied = Supplied.of(source, self._own_model(inputs))
+        built = self.build(data) if self._builds_itself else supplied.own
         changes = foreign_draws.check_same_data(source, built, inputs)
         inputs = replace(inputs, notes=[*changes, *inputs.notes, foreign_draws.SUPPLIED])
-        return _warned(self._run(inputs, given, seed, draws if is_model(given) else given.size, progress))
+        return _warned(self._run(inputs, supplied, seed, supplied.size(draws), progress))
 
     def prior_predictive(
         self, data: Claims | Triangle, *, seed: int | None = None, draws: int = 4000, progress: bool = True
     ) -> Forecast:
         """Forecast from the priors alone. Takes the arguments of `fit`, and uses the same graph."""
         inputs = replace(self._prior_inputs(self._checked_inputs(data)), prior=True)
-        model = self._prior_model(data, inputs) if self._builds_itself else None
-        return _warned(self._run(inputs, model, seed, draws, progress))
+        supplied = self._prior_model(data, inputs) if self._builds_itself else None
+        return _warned(self._run(inputs, supplied, seed, draws, progress))
+
+    def describe(self) -> dict[str, str]:
+        """Put each setting and prior into words, defaults included."""
+        return super().describe() | (foreign_draws.OVERRIDDEN if self._builds_itself else {})
+
+    def _own_model(self, inputs: Inputs) -> Any:
+        """Make the ``pm.Model`` before any user's change. A built-in model may add what `predict` draws exactly."""
+        return sampling.build(self.graph, inputs)
 
     def _checked_inputs(self, data: Claims | Triangle) -> Inputs:
         claims = as_claims(data)
@@ -165,30 +173,29 @@ class BayesianModel(Method, ABC):
 
     @property
     def _builds_itself(self) -> bool:
-        """Whether a user has overridden `build`. The built-in overrides only add what `predict` draws exactly."""
+        """Whether a user has overridden `build`."""
         return not is_built_in(type(self).build)
 
-    def _prior_model(self, data: Claims | Triangle, inputs: Inputs) -> Any:
+    def _prior_model(self, data: Claims | Triangle, inputs: Inputs) -> Supplied:
         """Call a user's `build` without the observations, those that it adds included."""
         token = _PRIOR_ONLY.set(True)
         try:
             model = self.build(data)
         finally:
             _PRIOR_ONLY.reset(token)
-        own = sampling.build(self.graph, inputs).named_vars
-        added = [variable.name for variable in model.observed_RVs if variable.name not in own]
-        return discrete.without(model, added) if added else model
+        own = self._own_model(inputs)
+        added = [variable.name for variable in model.observed_RVs if variable.name not in own.named_vars]
+        return Supplied.of(discrete.without(model, added) if added else model, own)
 
-    def _run(self, inputs: Inputs, model: Any, seed: int | None, draws: int, progress: bool) -> Forecast:
-        """Forecast from draws, or by sampling a ``pm.Model``, or if that is None by sampling the graph."""
+    def _run(self, inputs: Inputs, supplied: Supplied | None, seed: int | None, draws: int, progress: bool) -> Forecast:
+        """Forecast from what the user supplied, or else by sampling the graph."""
         seed = check_run(inputs.claims, seed, draws)
-        own = None if model is None else sampling.build(self.graph, inputs)
 
         def use(sampled: Posterior) -> tuple[Forecast, list[Diagnostics]]:
-            forecast = self._forecast(inputs, sampled, seed, own)
+            forecast = self._forecast(inputs, sampled, seed, supplied)
             return forecast, [forecast.diagnostics]
 
-        source = self.graph if model is None else model
+        source = supplied.source if supplied else self.graph
         return sampling.sample_checked(
             source, inputs, use, seed=seed, draws=draws, any_shape=self._any_shape, progress=progress
         )
@@ -200,11 +207,11 @@ class BayesianModel(Method, ABC):
         )
         return self._forecast(inputs, sampled, seed)
 
-    def _forecast(self, inputs: Inputs, sampled: Posterior, seed: int, own: Any = None) -> Forecast:
-        """Predict from draws. ``own`` is the graph's ``pm.Model``, if the draws may have come from another."""
+    def _forecast(self, inputs: Inputs, sampled: Posterior, seed: int, supplied: Supplied | None = None) -> Forecast:
+        """Predict from draws, and check them."""
         draws: Draws = sampled.values
-        if own is not None:
-            sampled, draws = foreign_draws.held_against(sampled, own)
+        if supplied:
+            sampled, draws = supplied.checked(sampled)
         predicted = self.predict(draws, inputs, np.random.default_rng([seed, 1]))
         shape = predicted.payments.shape
         if shape != (sampled.size, len(predicted.cells.age)):
@@ -214,23 +221,24 @@ class BayesianModel(Method, ABC):
         expected = predicted.expected
         if expected is not None and not self._expects_by_origin:
             expected = grouped(expected, predicted.cells.origin, len(inputs.claims.timeline.origins))
-        predicted = replace(predicted, expected=expected, notes=[*inputs.notes, *predicted.notes])
+        unheard = supplied.unheard(draws) if supplied else []
+        predicted = replace(predicted, expected=expected, notes=[*unheard, *inputs.notes, *predicted.notes])
         restatement = restatement_of(inputs)
 
         def replicate() -> Replicates | None:
             every = ChainMap[str, Any](draws, fitted)  # type: ignore[arg-type]
             return restatement.replicates(self.replicate(every, inputs, np.random.default_rng([seed, 2])))
 
-        also = list(sampled.values)
-        if self._reports_own_parameters and is_built_in(self.graph):
-            also = [name for name in also if own is not None and name not in own.named_vars]
+        added = supplied.added(sampled) if supplied else []
+        hidden = self._reports_own_parameters and is_built_in(self.graph)
         return forecast_from(
             self,
             restatement.given,
             sampled,
             predicted,
             seed=seed,
-            also=also,
+            also=[] if hidden else [name for name in sampled.values if name not in added],
+            added=added,
             replicate=None if inputs.prior else replicate,
         )
 

@@ -55,12 +55,13 @@ def forecast_from(
     *,
     seed: int,
     also: Sequence[str] = (),
+    added: Sequence[str] = (),
     replicate: Callable[[], Replicates | None] | None = None,
 ) -> Forecast:
     """Check a prediction's draws, and make its forecast.
 
     The prediction's ``expected`` must be summed by origin. Its parameters are reported, and ``also`` those of the
-    sampled variables that are named.
+    sampled variables that are named. One that a user has ``added`` is reported under another name if its own is taken.
     """
     payments = predicted.payments
     if not np.isfinite(payments).all():
@@ -69,6 +70,9 @@ def forecast_from(
             claims.main, f"{name} gives unbounded amounts on these data. Add judgement, or try another model."
         )
     parameters = {name: (sampled.dims[name], sampled.values[name]) for name in also} | dict(predicted.parameters)
+    taken = [name for name in added if name in (*parameters, "total_reserve")]
+    for name in added:
+        parameters[f"added_{name}" if name in taken else name] = sampled.dims[name], sampled.values[name]
     dims = {name: each for name, (each, _) in parameters.items()}
     values = {name: each for name, (_, each) in parameters.items()}
     lengths = {dim: length for name in values for dim, length in zip(dims[name], values[name].shape[1:], strict=True)}
@@ -78,6 +82,7 @@ def forecast_from(
     divergences = int(np.sum(sampled.stats.get("diverging", 0)))
     checks = Diagnostics.of_chains(total, values.values(), divergences, sampled.chains)
     notes = [*checks.warning, *predicted.notes, *sampled.notes]
+    notes += [f"The forecast has a {name!r} of its own, so yours is reported as 'added_{name}'." for name in taken]
     if checks.mc_error > _NOTABLE_MC_ERROR * abs(total.mean()):
         notes.append(f"The mean reserve has a Monte Carlo error of {checks.mc_error:,.0f}. Use more draws.")
     return Forecast(

@@ -136,14 +136,17 @@ class RunOff:
         unseen = np.maximum(timeline.latest - timeline.steps[:, -1], 0)
         if unseen.any():
             gone = np.append(0.0, self.shares.cumsum())[np.minimum(unseen, len(self.shares))]
-            notes.append(
-                leading(
-                    f"The triangle stops before the valuation for {timeline.name_origins(unseen > 0)}, so the whole "
-                    f"tail is reserved there, from next period on. About {(tail - 1) * gone @ claims.main.to_date:,.0f}"
-                    " of it would have fallen due already: add the later ages, or take off what was paid in them."
-                )
-            )
+            notes.append(overdue_note(timeline.name_origins(unseen > 0), (tail - 1) * gone @ claims.main.to_date))
         return notes
+
+
+def overdue_note(origins: str, amount: float) -> str:
+    """Warn that some origins have been paying their tail where the triangle cannot see it."""
+    return leading(
+        f"The triangle stops before the valuation for {origins}, so the whole tail is reserved there, from next "
+        f"period on. About {amount:,.0f} of it would have fallen due already: add the later ages, or take off what "
+        "was paid in them."
+    )
 
 
 def no_tail_notes(claims: Claims) -> list[str]:
@@ -167,7 +170,7 @@ def short_tail_notes(claims: Claims, tail: float) -> list[str]:
         return []
     return [
         leading(
-            f"The extrapolated tail adds {tail - 1:.1%} to paid, yet case reserves of {share:.1%} of it are still open "
+            f"The tail adds {tail - 1:.1%} to paid, yet case reserves of {share:.1%} of it are still open "
             f"at age {claims.timeline.ages[-1]}. Consider a judged tail."
         )
     ]

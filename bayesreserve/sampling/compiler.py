@@ -49,6 +49,12 @@ class Runnable:
         """Sample the same tape along other axes. ``move`` takes a starting point to those."""
         return replace(self, model=_dressed(tape, lambda seed: move(_near(self.start, seed))), tape=tape)
 
+    def starting_among(self, positions: Floats) -> Runnable:
+        """Start each chain of a tape at one of these rows."""
+        assert self.tape is not None
+        model = _dressed(self.tape, lambda seed: positions[np.random.default_rng(seed).integers(len(positions))])
+        return replace(self, model=model)
+
     def name_draws(self, columns: Mapping[str, Floats]) -> dict[str, Floats]:
         """Turn nutpie's columns into the draws of each variable."""
         if self.tape is None:

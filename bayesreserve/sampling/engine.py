@@ -27,6 +27,11 @@ _LONG_RUN = 2_000_000
 # Cells past which one pilot run does not reach the posterior, so that a second follows.
 _MANY_CELLS = 150
 _PILOT = {"chains": 2, "tune": 80, "draws": 15, "maxdepth": 5}
+# A peak whose log density is lower by this much for each parameter would have to be 20 times as wide, in every
+# direction, to hold as much probability.
+_NEGLIGIBLE = 3.0
+_LEAST_GAP = 30.0
+_RESTARTED = "A chain stuck where the posterior is negligible, so the run was repeated from the other chains' draws."
 _STATS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -71,7 +76,12 @@ def sample(
     if long_run:
         say(f"Sampling {CHAINS} chains of {settings['tune'] + length:,} steps.")
     runnable = _rounded(runnable, seed, pilots=2 if cells > _MANY_CELLS else 1)
-    columns, stats = _chains(runnable, thin, draws=length, chains=CHAINS, seed=seed, progress_bar=long_run, **settings)
+    settings |= {"draws": length, "chains": CHAINS, "seed": seed, "progress_bar": long_run}
+    columns, stats = _chains(runnable, thin, **settings)
+    if runnable.tape is not None and (stranded := _stranded(stats["lp"], runnable.tape.size)).any():
+        runnable = runnable.starting_among(columns["position"][~stranded])
+        runnable = replace(runnable, notes=[*runnable.notes, _RESTARTED])
+        columns, stats = _chains(runnable, thin, **settings)
     posterior = _posterior(runnable, columns, stats)
     return discrete.drawn_after(posterior, source, later, seed) if later else posterior
 
@@ -149,6 +159,17 @@ def _chains(runnable: Runnable, thin: int, **settings: Any) -> tuple[Columns, Co
 
     columns = {name: column(draws, name, *shape) for name, shape in runnable.model.shapes.items()}
     return columns, {ours: column(stats, theirs) for theirs, ours in _STATS.items()}
+
+
+def _stranded(log_density: NDArray[Any], parameters: int) -> NDArray[Any]:
+    """Mark the draws of any chain that spent time on a peak too low to matter.
+
+    Two chains must agree on the higher ground, as one alone could be caught in the neck of a funnel.
+    """
+    by_chain = log_density.reshape(CHAINS, -1)
+    floors = np.quantile(by_chain, 0.02, axis=1)
+    low = floors < np.sort(floors)[-2] - max(_NEGLIGIBLE * parameters, _LEAST_GAP)
+    return np.repeat(low, by_chain.shape[1])
 
 
 def _rounded(runnable: Runnable, seed: int, pilots: int) -> Runnable:

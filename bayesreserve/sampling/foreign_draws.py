@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ SUPPLIED = (
     "The draws come from a model that was supplied, and the settings shown may not describe it. Whatever fits "
     "again, such as a back-test, uses the settings; override build() to carry a change into those."
 )
+OVERRIDDEN = {"build": "changed by a subclass, so the priors listed here may not be those that were sampled"}
+_UNHEARD = "The change to {!r} has no effect: neither the fit nor the prediction reads it. Change what it is made of."
 _SAMPLE_DIMS = ("chain", "draw")
 _LEAST_PER_CHAIN = 8
 
@@ -32,12 +34,14 @@ class CheckedDraws(Mapping[str, Floats]):
     def __init__(self, values: Mapping[str, Floats], faults: Mapping[str, str]) -> None:
         self._values = values
         self._faults = faults
+        self.read: set[str] = set()
 
     def __getitem__(self, name: str) -> Floats:
         if name in self._faults:
             raise DataError(self._faults[name])
         if name not in self._values:
             raise _MissingError(_missing(name))
+        self.read.add(name)
         return self._values[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -53,7 +57,57 @@ class _MissingError(DataError, KeyError):
     __str__ = DataError.__str__
 
 
-def read_draws(source: Any) -> Posterior:
+@dataclass(frozen=True)
+class Supplied:
+    """A user's ``pm.Model`` or draws, beside the model's own ``pm.Model``.
+
+    ``fixed`` holds those of the model's own variables that the user has replaced by constants.
+    """
+
+    source: Any
+    own: Any
+    fixed: Mapping[str, NDArray[Any]]
+
+    @classmethod
+    def of(cls, source: Any, own: Any) -> Supplied:
+        """Read the source."""
+        if is_model(source):
+            sampled = {*source.basic_RVs, *source.deterministics}
+            constants = {name: each for name, each in source.named_vars.items() if each not in sampled}
+        else:
+            constants = dict(_group(source, "constant_data") or {})
+            source = _read_draws(source)
+        names = [each.name for each in _variables(own) if each.name in constants]
+        return cls(source, own, {name: _value(constants[name]) for name in names})
+
+    def size(self, draws: int) -> int:
+        """Give the number of draws: as many as were supplied, or else as many as were asked for."""
+        return draws if is_model(self.source) else int(self.source.size)
+
+    def checked(self, sampled: Posterior) -> tuple[Posterior, CheckedDraws]:
+        """Complete the source's draws, and hold them against the model's own variables."""
+        values = {name: np.broadcast_to(each, (sampled.size, *each.shape)) for name, each in self.fixed.items()}
+        dims = {name: tuple(f"{name}_dim_{k}" for k in range(each.ndim)) for name, each in self.fixed.items()}
+        whole = replace(sampled, values={**values, **sampled.values}, dims={**dims, **sampled.dims})
+        return _held_against(whole, self.own)
+
+    def unheard(self, draws: Any) -> list[str]:
+        """Once the draws have been used, give a note for each changed variable that the prediction does not follow."""
+        from pytensor.graph import ancestors
+
+        variables = _variables(self.own)
+        read = [each for each in variables if each.name in draws.read]
+        heard = set(ancestors([*read, *self.own.observed_RVs, *self.own.potentials]))
+        changed = {*self.fixed, *(name.removeprefix("do_") for name in draws if name.startswith("do_"))}
+        names = [each.name for each in variables if each.name in changed and each not in heard]
+        return [leading(_UNHEARD.format(name)) for name in names]
+
+    def added(self, sampled: Posterior) -> list[str]:
+        """Name the variables that the user has added."""
+        return [name for name in sampled.values if name not in self.own.named_vars]
+
+
+def _read_draws(source: Any) -> Posterior:
     """Read ArviZ's data, an xarray Dataset, or a mapping of arrays that begin with the chain and the draw."""
     import xarray as xr
 
@@ -84,20 +138,21 @@ def read_draws(source: Any) -> Posterior:
     return Posterior(values, dims, coords, stats, chains, log_prior, notes)
 
 
-def held_against(posterior: Posterior, model: Any) -> tuple[Posterior, CheckedDraws]:
+def _held_against(posterior: Posterior, model: Any) -> tuple[Posterior, CheckedDraws]:
     """Put the draws' axes in the order of the model's own variables, and mark those that cannot serve."""
     values, dims = dict(posterior.values), dict(posterior.dims)
     coords = {dim: list(labels) for dim, labels in model.coords.items() if labels is not None} | dict(posterior.coords)
     faults = {}
-    for variable in (*model.free_RVs, *model.deterministics):
-        name = variable.name
-        if f"do_{name}" in values:  # pm.do's name for a replacement that is made from the original.
-            values[name] = values[f"do_{name}"]
-            dims[name] = dims[f"do_{name}"]
+    for variable in _variables(model):
+        name = latest = variable.name
+        while f"do_{latest}" in values:  # pm.do's name for a replacement that is made from the original.
+            latest = f"do_{latest}"
+        if latest not in values:
+            continue
+        values[name] = values[latest]
+        dims[name] = dims[latest]
         own = tuple(model.named_vars_to_dims.get(name) or ())
-        if name not in values:
-            faults[name] = _missing(name)
-        elif values[name].ndim - 1 != variable.ndim:
+        if values[name].ndim - 1 != variable.ndim:
             faults[name] = _misshapen(name, dims[name], own or (f"{variable.ndim} unnamed",) * bool(variable.ndim))
         elif own and None not in own:
             if all(dim.startswith(f"{name}_dim_") for dim in dims[name]):  # Unnamed: taken to be in order.
@@ -143,6 +198,14 @@ def check_same_data(source: Any, model: Any, inputs: Inputs) -> list[str]:
     if not changed:
         return []
     return [leading(f"The source's {listing(changed)} differ from what these data and settings give. Check why.")]
+
+
+def _variables(model: Any) -> list[Any]:
+    return [*model.free_RVs, *model.deterministics]
+
+
+def _value(constant: Any) -> NDArray[Any]:
+    return np.asarray(constant.eval(mode="FAST_COMPILE") if hasattr(constant, "owner") else constant, dtype=np.float64)
 
 
 def _same(ours: Any, theirs: Any) -> bool:

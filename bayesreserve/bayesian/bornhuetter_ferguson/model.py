@@ -20,7 +20,7 @@ from bayesreserve.bayesian.components.distributions import judged, log_gamma, lo
 from bayesreserve.bayesian.components.settings import JudgedModel, amount_scale
 from bayesreserve.bayesian.model import Draws, Prediction
 from bayesreserve.classical.odp import fit_odp
-from bayesreserve.data import Cells, Claims, Triangle, error_in
+from bayesreserve.data import Cells, Claims, error_in
 from bayesreserve.priors.judgements import figure
 from bayesreserve.results import Replicates
 from bayesreserve.sampling import Inputs
@@ -32,7 +32,8 @@ class BornhuetterFerguson(JudgedModel):
 
     Increments are over-dispersed Poisson with mean xᵢyⱼ and dispersion φ, and all amounts below are divided by φ.
     The pattern y comes from the likelihood conditional on the origins' totals, so judgement cannot bend it. Under
-    a flat prior on log(fⱼ − 1), with mⱼ the increments at age j and nⱼ the amount that they developed from,
+    a flat prior on log(fⱼ − 1), with mⱼ the net increment at age j and nⱼ the smaller of the totals before and after
+    it (both scaled up if nⱼ is under 3),
 
         fⱼ − 1 = Gamma(mⱼ) / Gamma(nⱼ),  and for net recoveries the same holds of 1 / fⱼ.
 
@@ -41,7 +42,8 @@ class BornhuetterFerguson(JudgedModel):
         xᵢ | y ~ Gamma(aᵢ + Cᵢ, bᵢ + pᵢ),  with credibility pᵢ / (bᵢ + pᵢ).
 
     That is drawn as xᵢ = (bᵢJᵢ + Gamma(Cᵢ)) / (bᵢ + pᵢ), with Jᵢ from the judgement, whose common doubt thus carries
-    over. No judgement gives about the chain ladder, and a certain one classical Bornhuetter-Ferguson.
+    over, and is not learned from the other origins. No judgement gives about the chain ladder, and a certain one
+    classical Bornhuetter-Ferguson.
 
     Parameters
     ----------
@@ -110,7 +112,7 @@ class BornhuetterFerguson(JudgedModel):
 
     @staticmethod
     def graph(data: PatternData) -> None:
-        """Declare the pattern's posterior; `build` adds the ultimates, which `predict` draws exactly."""
+        """Declare the pattern's posterior; `_own_model` adds the ultimates, which `predict` draws exactly."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -125,21 +127,22 @@ class BornhuetterFerguson(JudgedModel):
             totals = origins.to_date * pt.log(odds) - (origins.prior_shape + origins.to_date) * pt.log1p(odds)
             pm.Potential("totals", totals.sum())
 
-    def build(self, data: Claims | Triangle) -> Any:
-        """Return the ``pm.Model``, with ``expected_ultimate`` and ``expected_future`` in the data's units.
+    def _own_model(self, inputs: Inputs[PatternData, ForecastData]) -> Any:
+        """Add ``expected_ultimate`` and ``expected_future``, in the data's units.
 
-        ``expected_future`` stops at the last age, and is before any judged inflation.
+        ``expected_future`` is for display. It stops at the last age, and is before any judged inflation.
         """
         import pymc as pm
         import pytensor.tensor as pt
 
-        inputs = self._checked_inputs(data)
-        origins, judgement = inputs.extra.origins, inputs.extra.judgement
+        origins = inputs.extra.origins
+        judgement = inputs.extra.judgement
+        joint = inputs.arrays.joint is not None
         cells = inputs.claims.timeline.future()
         with sampling.build(self.graph, inputs) as model:
-            rate = prior_rate(origins, model["common_score"] if self.joint else 0.0, pt)
-            said = 0.0 if self.joint else rate * judgement.declare() / inputs.extra.dispersion
-            shape = origins.to_date + origins.prior_shape * (self.joint | ~judgement.judged)
+            rate = prior_rate(origins, model["common_score"] if joint else 0.0, pt)
+            said = 0.0 if joint else rate * judgement.declare() / inputs.extra.dispersion
+            shape = origins.to_date + origins.prior_shape * (joint | ~judgement.judged)
             own = pt.exp(log_gamma("own", np.maximum(shape, 1e-4), dims="origin", may_be_small=True))
             level = (said + own) / (rate + share_seen(origins, model["developed"], pt))
             ultimate = pm.Deterministic("expected_ultimate", inputs.extra.dispersion * level, dims="origin")
@@ -151,7 +154,7 @@ class BornhuetterFerguson(JudgedModel):
     def predict(self, draws: Draws, inputs: Inputs[PatternData, ForecastData], rng: np.random.Generator) -> Prediction:
         """Draw the ultimates given each pattern, then the future cells."""
         timeline = inputs.claims.timeline
-        tailed = self._has_tail or self.tail == "extrapolate"
+        tailed = self._has_tail or self.tail == "extrapolate" or bool(np.any(draws["developed"][:, -1] != 1))
         whole = future(draws, inputs.extra, timeline, timeline.future(tail=tailed), rng)
         if tailed:
             whole = replace(whole, parameters={**whole.parameters, "tail_factor": ((), draws["tail_factor"])})

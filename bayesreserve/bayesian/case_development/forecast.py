@@ -104,7 +104,7 @@ def _ratios(draws: Draws) -> Ratios:
 
 
 def _future(draws: Draws, inputs: CaseInputs, rng: np.random.Generator) -> _Future:
-    """Carry the two walks on, and add the lasting shifts, by which doubt builds with the horizon."""
+    """Carry the two walks on from the latest year, and add the lasting shifts, by which doubt builds over time."""
     timeline = inputs.claims.timeline
     count = len(draws["speed_sd"])
     years = int(len(timeline.ages) * timeline.development_grain.years) + 1
@@ -118,8 +118,8 @@ def _future(draws: Draws, inputs: CaseInputs, rng: np.random.Generator) -> _Futu
     shift = shift_sd * SkewedCell(0.0, 0.0, c.TAIL_WEIGHT, c.SKEW).draw(rng, (count, 1))
     own = c.FUTURE_OWN_SHIFT * rng.standard_normal((count, origin_year.max() + 1))[:, origin_year]
     return _Future(
-        np.clip(speed, -c.MOST_SPEED, c.MOST_SPEED),
-        np.clip(strength_sd * walk + shift, -c.MOST_STRENGTH, c.MOST_STRENGTH),
+        draws["speed"][:, :1] + np.clip(speed, -c.MOST_SPEED, c.MOST_SPEED),
+        draws["strength"][:, :1] + np.clip(strength_sd * walk + shift, -c.MOST_STRENGTH, c.MOST_STRENGTH),
         np.clip(strength_sd * own, -c.MOST_STRENGTH, c.MOST_STRENGTH),
     )
 
@@ -160,7 +160,8 @@ def _pay_off(draws: Draws, inputs: CaseInputs) -> tuple[Cells, Floats]:
     periods = max(min(round(_TAIL_YEARS / timeline.development_grain.years), _TAIL_PERIODS), 1)
     first = np.maximum(ages, timeline.latest + 1 - np.array(timeline.offsets))
     cells = Cells(np.repeat(np.arange(origins), periods), np.add.outer(first, np.arange(periods)).ravel())
-    payout = np.clip(draws["payout"][:, -1:], c.OPEN_LEAST_PAYOUT, 1 - c.OPEN_LEAST_PAYOUT)
+    payout = draws["payout"][:, -1:] * np.exp(draws["speed"][:, :1])
+    payout = np.clip(payout, c.OPEN_LEAST_PAYOUT, 1 - c.OPEN_LEAST_PAYOUT)
     unpaid = (1 - payout) ** (inputs.arrays.usual.period * np.arange(periods))
     return cells, -np.diff(unpaid, axis=1, append=0.0)
 
@@ -174,7 +175,8 @@ def _developed(draws: Draws, inputs: CaseInputs) -> Floats:
     recent = np.zeros_like(case)
     for age in range(len(usual.case)):
         recent = carried(recent, paid[-1], usual.period)
-        payment, change = step(ratios, 0.0, 0.0, Opening(np.array([age]), case, recent, np.ones(1), np.zeros(1)), usual)
+        opening = Opening(np.array([age]), case, recent, np.ones(1), np.zeros(1))
+        payment, change = step(ratios, draws["speed"][:, :1], draws["strength"][:, :1], opening, usual)
         paid.append(payment.mean)
         case = case + change.mean - payment.mean
     totals = np.hstack(paid).cumsum(axis=1)

@@ -31,8 +31,9 @@ def look_up(table: Any, score: Any) -> Any:
     from pytensor.gradient import disconnected_grad
 
     position = (score - SCORES[0]) / _STEP
-    # Clipped as an integer: a diverging trajectory can make the score NaN, and indexing is unchecked.
-    point = pt.clip(pt.cast(disconnected_grad(position), "int64"), 0, len(SCORES) - 2)
+    # Written so that a NaN score, as on a diverging trajectory, gives a valid index: indexing is unchecked.
+    inside = pt.switch(position > 0, pt.minimum(position, len(SCORES) - 2), 0)
+    point = pt.cast(disconnected_grad(inside), "int64")
     index = point + (pt.arange(table.shape[0]) * len(SCORES) if table.ndim == 2 else 0)
     flat = table.ravel()
     return flat[index] + (position - point) * (flat[index + 1] - flat[index])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from bayesreserve.bayesian.components.guides import Guide
+from bayesreserve.bayesian.components.guides import Guide, flat
 
 # The recursions below are running products. Their logarithm is kept above minus this, so that they cannot underflow.
 _LOG_RANGE = 250
@@ -20,7 +20,7 @@ def guided_walk(name: str, centre: Any, sd: Any, guide: Guide, dims: str, guided
 
     precision = guide.precision / (1 + guide.precision * sd**2 / _most_gain(sd))
     kept = 1 / (1 + precision * sd**2)
-    step = pm.Flat(f"{name}_step", dims=dims)
+    step = flat(f"{name}_step", dims)
     noise = pt.sqrt(kept) * step
     # point[i] = kept[i] * (point[i - 1] + centre[i]) + (1 - kept[i]) * guess[i] + sd[i] * noise[i]
     carried = pt.cumprod(kept)

@@ -38,6 +38,13 @@ class Seen(Observed):
 SEEN = Seen(np.ones(1))
 
 
+def flat(name: str, dims: str) -> Any:
+    """Declare coordinates whose prior is a potential. Drawn forward they are NaN, as ``pm.Flat`` stops graphviz."""
+    import pymc as pm
+
+    return pm.CustomDist(name, logp=_no_density, random=_no_draws, dims=dims, class_name="Flat")
+
+
 def guided_normal(name: str, mean: Any, sd: Any, guide: Guide, dims: Any = None) -> Any:
     """Declare a Normal(mean, sd) quantity: centred where the data are strong, and non-centred where they are weak."""
     gain = guide.precision * sd**2
@@ -62,9 +69,17 @@ def centred_walk(name: str, start: tuple[Any, Any], step: tuple[Any, Any], guide
     import pymc as pm
     import pytensor.tensor as pt
 
-    walk = guide.guess + pm.Flat(f"{name}_step", dims=dims) / pt.sqrt(guide.precision)
+    walk = guide.guess + flat(f"{name}_step", dims) / pt.sqrt(guide.precision)
     pm.Potential(f"{name}_prior", _log_normal(walk[0], *start) + _log_normal(pt.diff(walk), *step).sum())
     return walk
+
+
+def _no_density(value: Any) -> Any:
+    return value.zeros_like()
+
+
+def _no_draws(rng: Any = None, size: Any = None) -> Floats:
+    return np.full(size, np.nan)
 
 
 def _log_normal(value: Any, mean: Any, sd: Any) -> Any:

@@ -20,6 +20,7 @@ from bayesreserve.classical.tail import (
     fit_tail,
     is_periods,
     no_tail_notes,
+    overdue_note,
     plain_factors,
     short_tail_notes,
     tail_conflicts,
@@ -112,6 +113,8 @@ class TailModel(Inflating, Excluding, BayesianModel):
         restatement = restatement_of(inputs)
         unjudged, lumped = self._to_ultimate(predicted, restatement.claims, rng)
         judged = self._judged(unjudged, inputs, rng)
+        if not lumped:
+            judged = _postponed(judged, restatement.claims)
         parameters = dict(judged.parameters)
         projection = _projection(judged)
         if restatement.part is not None:
@@ -204,6 +207,20 @@ class TailModel(Inflating, Excluding, BayesianModel):
 
 def _beyond(cells: Cells, claims: Claims) -> Bools:
     return cells.age >= len(claims.timeline.ages)
+
+
+def _postponed(prediction: Prediction, claims: Claims) -> Prediction:
+    """Start a model's own tail next period, for the origins that have passed the last age already."""
+    timeline = claims.timeline
+    origin, age = cells = prediction.cells
+    beyond = _beyond(cells, claims)
+    lateness = beyond * np.maximum(timeline.latest + 1 - timeline.steps_of(cells), 0)
+    if not lateness.any():
+        return prediction
+    delay = np.zeros(len(timeline.origins), dtype=np.int64)
+    np.maximum.at(delay, origin, lateness)
+    note = overdue_note(timeline.name_origins(delay > 0), prediction.payments[:, lateness > 0].sum(axis=1).mean())
+    return replace(prediction, cells=Cells(origin, age + beyond * delay[origin]), notes=[*prediction.notes, note])
 
 
 def _projection(prediction: Prediction) -> Projection:

@@ -74,7 +74,7 @@ class JudgedUltimates:
         scores = self._scores(pm.Normal("shared_judgement_score"), pm.Normal("judgement_score", dims="origin"))
         expert = pm.Categorical("expert", [weight for weight, _ in self.experts]) if self.experts else 0
         table = pm.Data("log_judgement", self._tables())[expert]
-        return self.judged * self.units * pm.math.exp(look_up(table, scores))
+        return pm.Data("judgement_unit", self.judged * self.units) * pm.math.exp(look_up(table, scores))
 
     def _scores(self, shared: Any, own: Any) -> Any:
         """Correlate the origins' normal scores. That is all that the common doubt does."""

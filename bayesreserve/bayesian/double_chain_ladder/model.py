@@ -16,7 +16,7 @@ from bayesreserve.bayesian.model import BayesianModel, Draws, Prediction
 from bayesreserve.classical.dcl.book import by_period
 from bayesreserve.classical.prices import Inflating
 from bayesreserve.classical.restatement import Restatement
-from bayesreserve.data import Claims, Triangle
+from bayesreserve.data import Claims
 from bayesreserve.method import Excluding
 from bayesreserve.priors import Judgement, Judgements, as_judgement
 from bayesreserve.results import Replicates
@@ -42,10 +42,12 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
     payments R (``paid_counts``) can. They are over-dispersed multinomial with mean (1 − Qᵢ) Sᵢⱼ, and take that
     mean's place in X's. An ``incurred`` triangle's chain ladder ultimate per claim, Uᵢ, informs γ::
 
-        log Uᵢ ~ Normal(bias + log(μγᵢ (1 − Qᵢ) Σⱼ Σₗ βⱼ pₗ δⱼ₊ₗ), Mack's error and a little more)
+        log Uᵢ ~ Normal(bias + log(μγᵢ (1 − Qᵢ) Σⱼ Σₗ βⱼ pₗ δⱼ₊ₗ), sd)
 
+    Here β is the chain ladder's, and sd joins Mack's error, the chance variation in a mean claim, and 3% more.
     The dispersions, and the mean costs in the likelihood's variances, are rough estimates taken as known. Future
-    payments follow S, and not the number of claims still open. The priors are in `priors.py` and `delay.py`.
+    payments are gamma, and follow S and not the number of claims still open. δ stays level after the last age.
+    The priors are in `priors.py` and `delay.py`.
 
     Parameters
     ----------
@@ -134,7 +136,7 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
 
     @staticmethod
     def graph(data: Data) -> None:
-        """Declare the payments given the counts; `build` adds the counts, which `predict` draws exactly.
+        """Declare the payments given the counts; `_own_model` adds the counts, which `predict` draws exactly.
 
         A guide sets the sampler's coordinates, and changes no prior.
         """
@@ -165,9 +167,8 @@ class DoubleChainLadder(Inflating, Excluding, BayesianModel):
         if incurred:
             incurred.observe(pt.log(size) + log_cost)
 
-    def build(self, data: Claims | Triangle) -> Any:
-        """Return the ``pm.Model`` of counts and payments. ``claim_size`` is in units of the mean paid to date."""
-        inputs = self._checked_inputs(data)
+    def _own_model(self, inputs: Inputs[Data, Extra]) -> Any:
+        """Add the counts to the payments. ``claim_size`` is in units of the mean paid to date."""
         with sampling.build(self.graph, inputs) as model:
             inputs.extra.reporting.declare(inputs.claims.timeline.future())
         return model

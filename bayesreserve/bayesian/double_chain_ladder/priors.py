@@ -127,11 +127,9 @@ class Inflation:
         import pytensor.tensor as pt
 
         spread = pt.switch(self.strays, pt.exp(judged(f"{name}_spread", self.log_spread)), 0.0)
-        pm.Deterministic(f"{name}_spread", spread)
-        rate = judged(f"{name}_rate", self.rate)
-        pm.Deterministic(f"{name}_inflation", pt.expm1(rate))
-        drift = rate * self.years
-        stray = spread * self.stray
+        rate = pm.Deterministic(f"{name}_inflation", pt.expm1(judged(f"{name}_rate", self.rate)))
+        drift = pt.log1p(rate) * self.years
+        stray = pm.Deterministic(f"{name}_spread", spread) * self.stray
         scores = self._step_scores(name, drift, stray, guide, dims)
         return pt.cumsum(drift + stray * scores + _read(self.steps, scores))
 

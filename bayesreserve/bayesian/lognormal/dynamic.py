@@ -40,7 +40,7 @@ def graph(data: DynamicData) -> None:
     pace = pm.Deterministic("pace", pt.exp(speed.mean() - speed), dims="origin")
 
     walk = data.calendar.declare("calendar", lognormal("calendar_sd", data.calendar_sd, prior.SD_SPREAD), "period")
-    pm.Deterministic("calendar", pt.exp(walk - walk[-1]), dims="period")
+    calendar = pm.Deterministic("calendar", pt.exp(walk - walk[-1]), dims="period")
 
     drift = data.drift.declare("drift", lognormal("drift_sd", data.drift_sd, prior.SD_SPREAD), "origin")
     noise = data.noise.declare("origin_noise", lognormal("origin_noise_sd", data.noise_sd, data.noise_spread), "origin")
@@ -62,7 +62,7 @@ def graph(data: DynamicData) -> None:
     surprise = pm.Deterministic("surprise", pt.exp(shared + own[data.origin_year]), dims="origin")
     if measure := data.incurred:
         developed = pt.cumsum(pattern)[measure.age] ** pace[measure.origin]
-        measure.observe((level * surprise)[measure.origin] * (1 - developed))
+        measure.observe((level * surprise * calendar[-1])[measure.origin] * (1 - developed))
 
 
 def share(parameters: Parameters, origin: Any, age: Any, xp: ModuleType) -> Any:

@@ -30,8 +30,8 @@ def predict(draws: Draws, inputs: Inputs[DynamicData, DynamicFitted], rng: np.ra
     tail_ages = min(round(_TAIL_YEARS / period), _MOST_TAIL_AGES) * features.extrapolate
     ahead = max(int(timeline.steps.max()) + tail_ages - timeline.latest, 1)
     walk = np.cumsum(draws["calendar_sd"][:, None] * rng.standard_normal((count, ahead)), axis=1)
-    calendar = np.hstack([draws["calendar"], np.exp(np.clip(walk, -_MOST_CALENDAR, _MOST_CALENDAR))])
-    carried_on = {**draws, "calendar": calendar}
+    calendar_ahead = draws["calendar"][:, -1:] * np.exp(np.clip(walk, -_MOST_CALENDAR, _MOST_CALENDAR))
+    carried_on = {**draws, "calendar": np.hstack([draws["calendar"], calendar_ahead])}
     jump_sd = SURPRISE_JUMP * features.surprises
     jump = np.exp(jump_sd * rng.standard_normal((count, 1)) - jump_sd**2 / 2)
     unit = draws["surprise"] * jump * inputs.extra.size * inputs.extra.active

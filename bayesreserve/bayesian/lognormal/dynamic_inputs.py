@@ -165,7 +165,7 @@ def dynamic_inputs(setup: Setup, features: Features) -> Inputs[DynamicData, Dyna
         least_sigma=features.least_sigma,
         least_noise=setup.shifted * LEAST_NOISE * np.sqrt(period),
         shift=shift,
-        hurdle=setup.hurdle(),
+        hurdle=setup.hurdle(known),
         shared_surprise=features.surprises * SURPRISE_SHARED,
         own_surprise=features.surprises * SURPRISE_OWN,
         origin_year=origin_years(timeline),

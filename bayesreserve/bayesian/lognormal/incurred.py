@@ -3,7 +3,8 @@
     log(projected incurred − paid) ~ Normal(log(reserve + still open) + shared_error × bias, own_error)
 
 Incurred is projected by a chain ladder that favours recent diagonals. The two errors are its parameter and process
-errors, as in Mack, each with a further 15%. The bias is standard normal, and one for all origins.
+errors, roughly as in Mack, each with a further 15%. The bias is standard normal, and one for all origins. The measure
+is floored at zero, and a small cushion is added inside both logarithms.
 """
 
 from __future__ import annotations

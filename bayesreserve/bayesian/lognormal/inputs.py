@@ -47,12 +47,14 @@ class Setup:
             return np.ones(len(active))
         return np.where(active, premium / premium[active].mean(), 1.0)
 
-    def hurdle(self) -> Hurdle | None:
-        """Lay out the zeros, unless the model has a shift and so needs no hurdle."""
+    def hurdle(self, known: Bools) -> Hurdle | None:
+        """Lay out the zeros among these cells, unless the model has a shift and so needs no hurdle."""
         if self.shifted:
             return None
-        zero = self.known & ~self.used
-        asked = self.known & zero.any()
+        zero = known & ~self.used
+        if n := zero.sum():
+            self.notes.append(f"Zero increments ({n}) are modelled by a chance of no payment that changes with age.")
+        asked = known & zero.any()
         cells = Zeros(Cells.where(asked).age, zero[asked].astype(np.int64))
         return Hurdle(bool(zero.any()), age_positions(self.claims.timeline), cells)
 

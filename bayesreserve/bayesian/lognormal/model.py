@@ -97,8 +97,6 @@ class _Lognormal(JudgedModel):
             if self.rows == "vague":
                 raise error_in(triangle, f"There is no cell to fit for {where}. Give it a judgement, or pool the rows.")
             notes.append(f"With no cell to fit, {where} is taken to be like the others.")
-        if count := zero.sum():
-            notes.append(f"Zero increments ({count}) are modelled by a chance of no payment that changes with age.")
         setup = Setup(claims, scale, excluded, known, known & ~zero, self.rows, self.sigma, shifted, shift, notes)
         plain = self._features == Features() and self.rows != "drifting"
         return two_way_inputs(setup) if plain else dynamic_inputs(setup, self._features)
@@ -172,7 +170,7 @@ class LognormalCredibility(_Lognormal):
         The share of that doubt which all origins have in common. By default 0.5 for one judgement,
         and 0 for judgements by origin.
     sigma
-        A judgement on σ, which stays below 3 so that the reserve has a mean and a variance.
+        A judgement on σ, which is kept below 3 so that a cell has a mean and a variance.
     tail, tail_periods
         The factor from the last age to ultimate, a judgement on it, or "extrapolate"; and the periods that it takes.
     inflation_index, inflation
@@ -201,7 +199,7 @@ class ThreeParameterLognormal(_Lognormal):
     """The three-parameter lognormal: log(Xᵢⱼ + δ) = μ + αᵢ + βⱼ + ε, with the shift δ sampled.
 
     It accepts zero and negative increments. No future increment can fall below −δ; in the dynamic form, δ is
-    for an origin of typical size. It takes the arguments of `LognormalCredibility`, and one more.
+    for an origin of typical size, before any surprise. It takes the arguments of `LognormalCredibility`, and one more.
 
     Parameters
     ----------

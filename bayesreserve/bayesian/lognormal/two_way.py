@@ -6,7 +6,8 @@
 
 So level is the log of an origin's expected amount to the last age, shifts included: the constant makes the shares,
 each times its chance of a payment, sum to one. ``size`` is a least-squares estimate too, in proportion to premium.
-Vague origins have no ``typical``, and a fixed sd. A model without a shift has a hurdle for zeros.
+Vague origins have no ``typical``, and a fixed sd. One age's effect is held fixed, and an age with no cell has an sd
+of 1. A model without a shift has a hurdle for zeros.
 """
 
 from __future__ import annotations

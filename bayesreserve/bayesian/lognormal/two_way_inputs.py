@@ -93,7 +93,7 @@ def two_way_inputs(setup: Setup) -> Inputs[TwoWayData, Fitted]:
         age_sd=age_sd,
         log_sigma=log_sigma,
         shift=shift,
-        hurdle=setup.hurdle(),
+        hurdle=setup.hurdle(setup.known),
         guide=guide,
     )
     return Inputs(

@@ -38,7 +38,8 @@ def predict(draws: Draws, inputs: PaidInputs, rng: np.random.Generator) -> Predi
         credibility[:, origin] = evidence / (1 + evidence)
 
         ahead = ages[latest + 1 :]
-        future = cell(effects, change(origin, len(ahead)), Places(np.array([origin]), ahead), book)
+        calendar_ahead = draws["calendar"][:, :1] + change(origin, len(ahead))
+        future = cell(effects, calendar_ahead, Places(np.array([origin]), ahead), book)
         payments[:, cells.origin == origin] = future.draw(rng) * unit[origin]
         expected[:, cells.origin == origin] = future.mean * unit[origin]
         ultimate[:, origin] = (whole.mean[:, : latest + 1].sum(axis=1) + future.mean.sum(axis=1)) * unit[origin]

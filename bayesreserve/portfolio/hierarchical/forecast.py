@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from bayesreserve.portfolio.hierarchical.inputs import Book, correlated, unit_me
 from bayesreserve.portfolio.joint import JointModel
 from bayesreserve.results import Forecast, Posterior, Replicates
 from bayesreserve.results.result import grouped
-from bayesreserve.sampling import foreign_draws
+from bayesreserve.sampling.foreign_draws import Supplied
 
 # Future prices stay within a factor of 20 of the latest, so that the reserve has a stable mean.
 # It is their logarithm that has no drift.
@@ -27,16 +26,15 @@ MOST_LOG_DRIFT = 3.0
 _OWN_DIMS = frozenset({"origin", "age", "period"})
 
 
-def forecasts(model: JointModel, books: list[Book], sampled: Posterior, seed: int, own: Any = None) -> list[Forecast]:
-    """Forecast every segment, with the shocks that all share: one for the surprise, then one for each future period.
-
-    ``own`` is the graph's ``pm.Model``, if the draws may have come from another.
-    """
+def forecasts(
+    model: JointModel, books: list[Book], sampled: Posterior, seed: int, supplied: Supplied | None = None
+) -> list[Forecast]:
+    """Forecast every segment, with the shocks that all share: one for the surprise, then one for each future period."""
     draws: Draws = sampled.values
     added = []
-    if own is not None:
-        sampled, draws = foreign_draws.held_against(sampled, own)
-        added = [name for name in draws if name not in own.named_vars and _OWN_DIMS.isdisjoint(sampled.dims[name])]
+    if supplied:
+        sampled, draws = supplied.checked(sampled)
+        added = [name for name in supplied.added(sampled) if _OWN_DIMS.isdisjoint(sampled.dims[name])]
     rng = np.random.default_rng([seed, 1])
     n_future = max(book.period.max() for book in books) + 1 - len(sampled.coords["period"])
     shared = rng.standard_normal((sampled.size, 1 + n_future))
@@ -50,7 +48,7 @@ def forecasts(model: JointModel, books: list[Book], sampled: Posterior, seed: in
         coords = {**sampled.coords, "origin": timeline.origins, "age": timeline.ages, "period": periods}
         labelled = replace(sampled, coords=coords)
         again = partial(replicate, np.random.SeedSequence([seed, 2, k]))
-        forecast = forecast_from(model, book.claims, labelled, predicted, seed=seed, also=added, replicate=again)
+        forecast = forecast_from(model, book.claims, labelled, predicted, seed=seed, added=added, replicate=again)
         borrowed = book.known.shape[1] > len(timeline.ages)
         made.append(forecast if borrowed else with_tail_spread(forecast, model.tail))
     return made

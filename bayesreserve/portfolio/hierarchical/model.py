@@ -21,7 +21,7 @@ from bayesreserve.portfolio.segments import gather
 from bayesreserve.results import ConvergenceWarning, Diagnostics, Forecast, Posterior
 from bayesreserve.results.simulation import MAX_VALUES, check_run
 from bayesreserve.sampling import Inputs, foreign_draws
-from bayesreserve.sampling.engine import is_model
+from bayesreserve.sampling.foreign_draws import Supplied
 from bayesreserve.sampling.graphs import is_built_in
 
 # The median yearly fall in the log of the common pattern, at late ages.
@@ -31,7 +31,7 @@ DECAY_SD = 0.5
 SPREAD_SD = 0.7
 SPREAD_SLOPE_SD = 0.4
 CALENDAR_SD = 0.6
-UNREST_SD = 0.5
+UNREST_SD = 0.5  # once for the portfolio, and again for each segment
 # The log sd of a segment's loss ratio about its rough estimate.
 TYPICAL_SD = 1.0
 # The sd of the logit of ρ, which puts it between 0.08 and 0.92 (90% sure).
@@ -54,7 +54,8 @@ class Hierarchical(JointModel):
 
     The common steps have the priors of `DynamicLognormal`'s pattern, and what remains to be paid has its surprises,
     whose part for a whole segment has the correlation ρ. A segment's ``unrest`` scales both its levels' walk and their
-    noise. Recoveries are netted against earlier payments, and each dispersion is estimated and taken as known.
+    noise. Recoveries are netted against earlier payments. Each dispersion is estimated from the cells before that
+    netting, and taken as known.
 
     A thin segment follows the common pattern, and a thick one its own. One with fewer ages than the others is
     projected to their last. Give it segments of a kind, such as one line's regions or companies.
@@ -81,6 +82,7 @@ class Hierarchical(JointModel):
             "origins": "levels drift by about 10% a year and vary by 10% more; 15% without premium (learned)",
             **Features(surprises=True).describe(),
             **super().describe(),
+            **({} if is_built_in(type(self).build) else foreign_draws.OVERRIDDEN),
         }
 
     @staticmethod
@@ -144,11 +146,10 @@ class Hierarchical(JointModel):
         books = self._read(segments, reading)
         inputs = prepare(books)
         changes = foreign_draws.check_same_data(source, self.build(books), inputs)
-        if not is_model(source):
-            source = foreign_draws.read_draws(source)
-            draws = source.size
+        supplied = Supplied.of(source, sampling.build(self.graph, inputs))
+        draws = supplied.size(draws)
         seed = check_run(inputs.claims, seed, draws)
-        joint = self._joint(inputs, source, seed, draws)
+        joint = self._joint(inputs, supplied, seed, draws)
         joint = replace(joint, notes=[*changes, *joint.notes, foreign_draws.SUPPLIED])
         portfolio = Portfolio._of(joint, None, seed)
         if not portfolio.converged:
@@ -171,21 +172,23 @@ class Hierarchical(JointModel):
         return f"origins by {timeline.origin_grain} and {calendar(timeline)}"
 
     def _fit(self, segments: Mapping[str, Claims], seed: int, draws: int) -> Joint:
-        source = None if is_built_in(type(self).build) else self.build(segments)
-        return self._joint(prepare(segments), source, seed, draws)
+        inputs = prepare(segments)
+        if is_built_in(type(self).build):
+            return self._joint(inputs, None, seed, draws)
+        return self._joint(inputs, Supplied.of(self.build(segments), sampling.build(self.graph, inputs)), seed, draws)
 
-    def _joint(self, inputs: Inputs[Data, list[Book]], source: Any, seed: int, draws: int) -> Joint:
-        """Forecast from draws, or by sampling a ``pm.Model``, or if the source is None by sampling the graph."""
+    def _joint(self, inputs: Inputs[Data, list[Book]], supplied: Supplied | None, seed: int, draws: int) -> Joint:
+        """Forecast from what the user supplied, or else by sampling the graph."""
         cells = sum(book.known.size for book in inputs.extra)
         if cells * draws > MAX_VALUES:
             raise DataError(f"{draws:,} draws of {cells:,} cells would not fit in memory. Fit fewer segments together.")
-        own = None if source is None else sampling.build(self.graph, inputs)
+        source = supplied.source if supplied else self.graph
 
         def use(sampled: Posterior) -> tuple[list[Forecast], list[Diagnostics]]:
-            made = forecasts(self, inputs.extra, sampled, seed, own)
+            made = forecasts(self, inputs.extra, sampled, seed, supplied)
             return made, [each.diagnostics for each in made]
 
-        results = sampling.sample_checked(source or self.graph, inputs, use, seed=seed, draws=draws, any_shape=True)
+        results = sampling.sample_checked(source, inputs, use, seed=seed, draws=draws, any_shape=True)
         low, middle, high = np.quantile(results[0].posterior.values["calendar_correlation"], [0.05, 0.5, 0.95])
         note = (
             f"Calendar shocks have a correlation of {middle:.2f} between segments ({low:.2f} to {high:.2f}, 90% sure)."
