@@ -9,13 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from bayesreserve.data import Floats
 from bayesreserve.sampling.tape import Tape
 
 _NUDGE = 1e-5
 _LEAST_CURVATURE = 0.25
+# Made once, as it searches the process for NumPy's libraries.
+_THREADS = ThreadpoolController()
 
 
 def affordable(tape: Tape) -> bool:
@@ -32,12 +34,10 @@ def rounded(tape: Tape, positions: Floats) -> tuple[Tape, Callable[[Floats], Flo
     points = tape.original(positions)
     curvature = np.zeros((tape.size, tape.size))
     for point in points:
-        gradient = plain.log_density(point)[1]
-        for k, nudge in enumerate(_NUDGE * np.eye(tape.size)):
-            curvature[k] += gradient - plain.log_density(point + nudge)[1]
+        curvature += plain.log_density(point)[1] - plain.log_densities(point + _NUDGE * np.eye(tape.size))[1]
     if not np.isfinite(curvature).all():
         return plain, np.asarray
-    with threadpool_limits(1):  # More threads would change the last digits, and so the draws.
+    with _THREADS.limit(limits=1):  # More threads would change the last digits, and so the draws.
         values, vectors = np.linalg.eigh((curvature + curvature.T) / (2 * _NUDGE * len(points)))
         stiffness = np.sqrt(np.maximum(np.abs(values), _LEAST_CURVATURE))
         axes = vectors / stiffness @ vectors.T

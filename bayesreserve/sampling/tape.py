@@ -196,10 +196,22 @@ class Tape:
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:
         """Return the log density and its gradient, as the sampler sees them."""
-        arrays = np.array(position, dtype=np.float64), np.empty(self.size), np.empty(1)
+        densities, gradients = self.log_densities(np.array([position], dtype=np.float64))
+        return float(densities[0]), gradients[0]
+
+    def log_densities(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Return the log density and its gradient at each row of positions."""
+        position, gradient, density = arrays = np.empty(self.size), np.empty(self.size), np.empty(1)
         pointers = [array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in arrays]
-        tape_kernel.log_density.ctypes(self.size, *pointers, self.user_data.ctypes.data)
-        return float(arrays[2][0]), arrays[1]
+        address = self.user_data.ctypes.data
+        densities = np.empty(len(positions))
+        gradients = np.empty(positions.shape)
+        for row, values in enumerate(positions):
+            position[:] = values
+            tape_kernel.log_density.ctypes(self.size, *pointers, address)
+            densities[row] = density[0]
+            gradients[row] = gradient
+        return densities, gradients
 
     def variables(self, positions: Floats) -> dict[str, Floats]:
         """Evaluate the named variables at each row of unconstrained positions."""
