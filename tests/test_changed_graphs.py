@@ -50,6 +50,52 @@ def test_a_variable_can_be_scaled_twice(taylor_ashe, fitted):
     assert forecast.total.mean() == pytest.approx(1.8 * fitted(BF).total.mean(), abs=2 * mean_error(forecast))
 
 
+def test_a_scaled_variable_can_then_be_fixed(taylor_ashe, fitted):
+    graph = BF.build(taylor_ashe)
+    graph = pm.do(graph, {"expected_ultimate": 2 * graph["expected_ultimate"]})
+    forecast = BF.forecast(taylor_ashe, pm.do(graph, {"do_expected_ultimate": np.full(10, 4e6)}), **RUN)
+    judged = fitted(br.BornhuetterFerguson(ultimate=4e6))
+    assert forecast.total.mean() == pytest.approx(judged.total.mean(), abs=2 * mean_error(judged))
+
+
+def test_a_fixed_pattern_sets_the_tail_and_says_so(taylor_ashe):
+    model = br.BornhuetterFerguson(tail=1.1)
+    forecast = changed_forecast(model, taylor_ashe, "developed", lambda _: np.linspace(0.08, 0.8, 10))
+    np.testing.assert_allclose(forecast.posterior.values["tail_factor"], 1.25)
+    assert any(is_leading(note) and "ends at 80.0%" in note for note in forecast.notes)
+
+
+def test_a_name_that_another_model_uses_is_only_a_name(taylor_ashe, fitted):
+    model = br.LognormalCredibility()
+    with model.build(taylor_ashe) as graph:
+        pm.Normal("shift", 0.05, 0.01)
+    forecast = model.forecast(taylor_ashe, graph, **RUN)
+    assert forecast.total.mean() == pytest.approx(fitted(model).total.mean(), abs=2 * mean_error(forecast))
+    assert forecast.posterior.values["shift"].mean() == pytest.approx(0.05, abs=0.001)
+
+
+def test_shares_that_do_not_sum_to_one_leave_the_ultimates_alone(taylor_ashe, fitted):
+    model = br.LognormalCredibility()
+    halved = changed_forecast(model, taylor_ashe, "log_share", lambda shares: shares - np.log(2))
+    ours, theirs = (each.posterior.values["expected_ultimate"].mean() for each in (halved, fitted(model)))
+    assert ours == pytest.approx(theirs, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_claims_to_come_follow_a_fixed_reporting_pattern():
+    pattern = np.array([0.5, 0.3, 0.2, *[0.0] * 7])
+    drawn = changed_forecast(br.DoubleChainLadder(), MOTOR, "reporting_pattern", lambda _: pattern).posterior.values
+    assert drawn["expected_claims"][:, -1].mean() == pytest.approx(2 * MOTOR.counts.to_date[-1], rel=0.01)
+
+
+def test_a_roll_forward_warns_that_it_cannot_repeat_a_change_made_by_hand(taylor_ashe):
+    before = taylor_ashe._up_to(taylor_ashe.timeline.latest - 1)
+    by_hand = changed_forecast(BF, before, "tail_factor", lambda _: 1.1)
+    for previous in (by_hand, BF.fit(before, **RUN)):
+        notes = br.risk.roll_forward(previous, taylor_ashe, progress=False).notes
+        assert any("changed by hand" in note for note in notes) == (previous is by_hand)
+
+
 def test_a_variable_can_be_fixed_in_the_graph(taylor_ashe, fitted):
     forecast = changed_forecast(BF, taylor_ashe, "tail_factor", lambda _: 1.1)
     expected = fitted(br.BornhuetterFerguson(tail=1.1))

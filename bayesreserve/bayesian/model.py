@@ -211,7 +211,8 @@ class BayesianModel(Method, ABC):
         """Predict from draws, and check them."""
         draws: Draws = sampled.values
         if supplied:
-            sampled, draws = supplied.checked(sampled)
+            built_in = is_built_in(self.predict) and is_built_in(self.replicate)
+            sampled, draws = supplied.checked(sampled, with_added=not built_in)
         predicted = self.predict(draws, inputs, np.random.default_rng([seed, 1]))
         shape = predicted.payments.shape
         if shape != (sampled.size, len(predicted.cells.age)):
@@ -221,7 +222,7 @@ class BayesianModel(Method, ABC):
         expected = predicted.expected
         if expected is not None and not self._expects_by_origin:
             expected = grouped(expected, predicted.cells.origin, len(inputs.claims.timeline.origins))
-        unheard = supplied.unheard(draws) if supplied else []
+        unheard = supplied.unheard(sampled, draws) if supplied else []
         predicted = replace(predicted, expected=expected, notes=[*unheard, *inputs.notes, *predicted.notes])
         restatement = restatement_of(inputs)
 

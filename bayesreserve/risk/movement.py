@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.data import Claims, DataError, Floats, Triangle, as_claims, listing
+from bayesreserve.data import Claims, DataError, Floats, Triangle, as_claims, leading, listing
 from bayesreserve.data.errors import naming
 from bayesreserve.method import Method, to_plain
 from bayesreserve.results import Forecast, Result
@@ -20,6 +20,7 @@ from bayesreserve.risk.base import View, check_result, is_altered
 from bayesreserve.risk.book import Book
 from bayesreserve.risk.outcomes import Interval, actual_amounts, against, expected_amounts
 from bayesreserve.risk.previous_assumptions import carry, check_free_of_ages
+from bayesreserve.sampling.foreign_draws import SUPPLIED
 
 _COLUMNS = ("opening", "dropped", "restated", "experience", "assumptions", "new_exposure", "new_origins", "closing")
 _SHOWN_IF_ANY = ("dropped", "restated", "new_exposure")
@@ -156,6 +157,13 @@ def _fits(
 def _notes(fits: tuple[Result, ...], interval: Interval) -> list[str]:
     then, now = interval.then, interval.now
     notes = []
+    if any(SUPPLIED in fit.notes for fit in fits):
+        notes.append(
+            leading(
+                "A forecast here came from a model that was changed by hand, and the settings do not hold that "
+                "change. Its effect is not split between experience and assumptions correctly. Make it in build()."
+            )
+        )
     if len(interval.old) < len(then.origins):
         gone = ~np.isin(np.arange(len(then.origins)), interval.old)
         notes.append(f"No longer in the data: {then.name_origins(gone)}.")

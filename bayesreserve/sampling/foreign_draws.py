@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -77,28 +78,33 @@ class Supplied:
         else:
             constants = dict(_group(source, "constant_data") or {})
             source = _read_draws(source)
-        names = [each.name for each in _variables(own) if each.name in constants]
+        names = [name for name in constants if _original(name) in {each.name for each in _variables(own)}]
         return cls(source, own, {name: _value(constants[name]) for name in names})
 
     def size(self, draws: int) -> int:
         """Give the number of draws: as many as were supplied, or else as many as were asked for."""
         return draws if is_model(self.source) else int(self.source.size)
 
-    def checked(self, sampled: Posterior) -> tuple[Posterior, CheckedDraws]:
-        """Complete the source's draws, and hold them against the model's own variables."""
+    def checked(self, sampled: Posterior, with_added: bool = False) -> tuple[Posterior, CheckedDraws]:
+        """Complete the source's draws, and hold them against the model's own variables.
+
+        Only a user's own prediction may read what the user added. A built-in one could take it for something else.
+        """
         values = {name: np.broadcast_to(each, (sampled.size, *each.shape)) for name, each in self.fixed.items()}
         dims = {name: tuple(f"{name}_dim_{k}" for k in range(each.ndim)) for name, each in self.fixed.items()}
         whole = replace(sampled, values={**values, **sampled.values}, dims={**dims, **sampled.dims})
-        return _held_against(whole, self.own)
+        whole, faults = _held_against(whole, self.own)
+        hidden = [] if with_added else self.added(whole)
+        return whole, CheckedDraws({name: each for name, each in whole.values.items() if name not in hidden}, faults)
 
-    def unheard(self, draws: Any) -> list[str]:
+    def unheard(self, sampled: Posterior, draws: Any) -> list[str]:
         """Once the draws have been used, give a note for each changed variable that the prediction does not follow."""
         from pytensor.graph import ancestors
 
         variables = _variables(self.own)
         read = [each for each in variables if each.name in draws.read]
         heard = set(ancestors([*read, *self.own.observed_RVs, *self.own.potentials]))
-        changed = {*self.fixed, *(name.removeprefix("do_") for name in draws if name.startswith("do_"))}
+        changed = {*self.fixed, *(_original(name) for name in sampled.values if name.startswith("do_"))}
         names = [each.name for each in variables if each.name in changed and each not in heard]
         return [leading(_UNHEARD.format(name)) for name in names]
 
@@ -138,8 +144,8 @@ def _read_draws(source: Any) -> Posterior:
     return Posterior(values, dims, coords, stats, chains, log_prior, notes)
 
 
-def _held_against(posterior: Posterior, model: Any) -> tuple[Posterior, CheckedDraws]:
-    """Put the draws' axes in the order of the model's own variables, and mark those that cannot serve."""
+def _held_against(posterior: Posterior, model: Any) -> tuple[Posterior, dict[str, str]]:
+    """Put the draws' axes in the order of the model's own variables, and give the faults of those that cannot serve."""
     values, dims = dict(posterior.values), dict(posterior.dims)
     coords = {dim: list(labels) for dim, labels in model.coords.items() if labels is not None} | dict(posterior.coords)
     faults = {}
@@ -155,7 +161,7 @@ def _held_against(posterior: Posterior, model: Any) -> tuple[Posterior, CheckedD
         if values[name].ndim - 1 != variable.ndim:
             faults[name] = _misshapen(name, dims[name], own or (f"{variable.ndim} unnamed",) * bool(variable.ndim))
         elif own and None not in own:
-            if all(dim.startswith(f"{name}_dim_") for dim in dims[name]):  # Unnamed: taken to be in order.
+            if all(dim.startswith(f"{latest}_dim_") for dim in dims[name]):  # Unnamed: taken to be in order.
                 dims[name] = own
             if sorted(dims[name]) != sorted(own):
                 faults[name] = _misshapen(name, dims[name], own)
@@ -173,7 +179,7 @@ def _held_against(posterior: Posterior, model: Any) -> tuple[Posterior, CheckedD
                 )
         if not np.isfinite(each).all():
             faults.setdefault(name, f"Some draws of {name!r} are not finite numbers.")
-    return replace(posterior, values=values, dims=dims, coords=coords), CheckedDraws(values, faults)
+    return replace(posterior, values=values, dims=dims, coords=coords), faults
 
 
 def check_same_data(source: Any, model: Any, inputs: Inputs) -> list[str]:
@@ -202,6 +208,10 @@ def check_same_data(source: Any, model: Any, inputs: Inputs) -> list[str]:
 
 def _variables(model: Any) -> list[Any]:
     return [*model.free_RVs, *model.deterministics]
+
+
+def _original(name: str) -> str:
+    return re.sub("^(do_)+", "", name)
 
 
 def _value(constant: Any) -> NDArray[Any]:

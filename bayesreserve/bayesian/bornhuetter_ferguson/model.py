@@ -20,7 +20,7 @@ from bayesreserve.bayesian.components.distributions import judged, log_gamma, lo
 from bayesreserve.bayesian.components.settings import JudgedModel, amount_scale
 from bayesreserve.bayesian.model import Draws, Prediction
 from bayesreserve.classical.odp import fit_odp
-from bayesreserve.data import Cells, Claims, error_in
+from bayesreserve.data import Cells, Claims, error_in, leading
 from bayesreserve.priors.judgements import figure
 from bayesreserve.results import Replicates
 from bayesreserve.sampling import Inputs
@@ -154,10 +154,14 @@ class BornhuetterFerguson(JudgedModel):
     def predict(self, draws: Draws, inputs: Inputs[PatternData, ForecastData], rng: np.random.Generator) -> Prediction:
         """Draw the ultimates given each pattern, then the future cells."""
         timeline = inputs.claims.timeline
-        tailed = self._has_tail or self.tail == "extrapolate" or bool(np.any(draws["developed"][:, -1] != 1))
+        tail = 1 / draws["developed"][:, -1]
+        tailed = self._has_tail or self.tail == "extrapolate" or not np.allclose(tail, 1, rtol=1e-9)
         whole = future(draws, inputs.extra, timeline, timeline.future(tail=tailed), rng)
         if tailed:
-            whole = replace(whole, parameters={**whole.parameters, "tail_factor": ((), draws["tail_factor"])})
+            whole = replace(whole, parameters={**whole.parameters, "tail_factor": ((), tail)})
+        if not np.allclose(tail, draws.get("tail_factor", tail)):
+            note = f"The changed pattern ends at {1 / tail.mean():.1%} of the ultimate. That sets the tail, not tail=."
+            whole = replace(whole, notes=[leading(note), *whole.notes])
         return self._completed(whole, inputs, rng)
 
     def replicate(

@@ -67,6 +67,6 @@ class Reporting:
         reported = self.to_date > 0
         to_date = pm.Gamma("claims_to_date", np.where(reported, self.to_date, 1.0), 1.0, dims="origin")
         to_date = reported * known_posterior(to_date)
-        claims = self.dispersion * to_date / shares[self.ladder.latest_age]
+        claims = self.dispersion * to_date / pt.cumsum(pattern)[self.ladder.latest_age]
         claims = pm.Deterministic("expected_claims", claims, dims="origin")
         pm.Deterministic("expected_reports", claims[cells.origin] * pattern[cells.age])

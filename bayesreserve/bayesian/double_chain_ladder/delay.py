@@ -162,7 +162,7 @@ def delay_curves(given: Judgements | None, timeline: Timeline) -> dict[int, Curv
     return {lag: fit_curve(above_zero(each), "lognormal", "delay") for lag, each in said.items()}
 
 
-def delays_with_mean(mean: Curve, timeline: Timeline, size: int, rng: np.random.Generator) -> dict[str, Floats]:
+def delays_with_mean(mean: Curve, timeline: Timeline, size: int, rng: np.random.Generator) -> Floats:
     """Draw from the prior of the delay: a mean from the judgement, then a simulated walk that has that mean."""
     delays, means = _prior_delays(len(timeline.ages), timeline.development_grain.years, 50_000, rng)
     wanted = mean.quantile(rng.random(size))
@@ -170,7 +170,7 @@ def delays_with_mean(mean: Curve, timeline: Timeline, size: int, rng: np.random.
         wanted = wanted * np.exp(LEAST_DOUBT * rng.standard_normal(size))
     order = np.argsort(means)
     chosen = order[np.minimum(np.searchsorted(means[order], wanted), len(order) - 1)]
-    return {"settlement_delay": delays[chosen], "mean_delay": means[chosen]}
+    return np.asarray(delays[chosen])
 
 
 def _prior_delays(n_delays: int, period: float, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

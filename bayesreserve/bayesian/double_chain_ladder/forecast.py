@@ -45,16 +45,17 @@ def predict(draws: Draws, inputs: Inputs[Data, Extra], tail: bool, rng: np.rando
     timeline = inputs.claims.timeline
     data = inputs.extra.experience
     cells = inputs.extra.cells
-    n_draws, n_ages = draws["settlement_delay"].shape
+    chances = draws["settlement_delay"]
+    n_draws, n_ages = chances.shape
     if inputs.extra.prior_mean_delay is not None:
-        draws = {**draws, **delays_with_mean(inputs.extra.prior_mean_delay, timeline, n_draws, rng)}
+        chances = delays_with_mean(inputs.extra.prior_mean_delay, timeline, n_draws, rng)
     if "expected_claims" in draws:  # The built model, sampled by hand, has them.
         claims, pattern = draws["expected_claims"], draws["reporting_pattern"]
     else:
         claims, pattern = inputs.extra.reporting.draw(n_draws, rng)
     size = data.scale * draws["claim_size"]
     index = held(draws["development_index"], 2 * n_ages - 1)
-    delay = np.fft.rfft(draws["settlement_delay"], 2 * n_ages)
+    delay = np.fft.rfft(chances, 2 * n_ages)
 
     def settling(reported: Floats) -> Floats:
         """Spread reports over the ages at which they settle; a Fourier transform keeps that quick for months."""
@@ -97,11 +98,9 @@ def predict(draws: Draws, inputs: Inputs[Data, Extra], tail: bool, rng: np.rando
         "origin_index": (("origin",), size / size[:, :1]),
         "development_index": (("age",), draws["development_index"]),
         "zero_claims": (("origin",), draws["zero_claims"]),
-        "settlement_delay": (("delay",), draws["settlement_delay"]),
-        **{
-            name: ((), draws[name])
-            for name in ("mean_delay", "origin_spread", "origin_inflation", "development_inflation")
-        },
+        "settlement_delay": (("delay",), chances),
+        "mean_delay": ((), chances @ inputs.arrays.delay.years),
+        **{name: ((), draws[name]) for name in ("origin_spread", "origin_inflation", "development_inflation")},
     }
     if prices.path:
         parameters["inflation"] = (("year_ahead",), rates) if len(prices.path) > 1 else ((), rates[:, 0])

@@ -72,11 +72,12 @@ def predict(draws: Draws, inputs: Inputs[TwoWayData, Fitted], rng: np.random.Gen
     scale = inputs.extra.typical
     level = np.exp(draws["level"])
     paying = np.exp(draws["log_share"]) * (1 - zero_chance_of(draws))
+    shifted_ultimate = level * paying.sum(axis=1, keepdims=True)  # A changed graph's shares need not sum to 1.
     pattern = level.mean(axis=1, keepdims=True) * paying - shift_of(draws)
     prior_sd = draws["origin_spread"] if data.pooled else VAGUE
     evidence = np.outer((prior_sd / draws["sigma"]) ** 2, data.guide.origin_cells)
     parameters: dict[str, tuple[tuple[str, ...], Floats]] = {
-        "expected_ultimate": (("origin",), scale * (level - paying.shape[1] * shift_of(draws))),
+        "expected_ultimate": (("origin",), scale * (shifted_ultimate - paying.shape[1] * shift_of(draws))),
         "credibility": (("origin",), evidence / (1 + evidence)),
         "developed": (("age",), np.cumsum(pattern, axis=1) / pattern.sum(axis=1, keepdims=True)),
         "sigma": ((), draws["sigma"]),
