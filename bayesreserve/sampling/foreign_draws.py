@@ -78,8 +78,9 @@ class Supplied:
         else:
             constants = dict(_group(source, "constant_data") or {})
             source = _read_draws(source)
-        names = [name for name in constants if _original(name) in {each.name for each in _variables(own)}]
-        return cls(source, own, {name: _value(constants[name]) for name in names})
+        variables = {each.name for each in _variables(own)}
+        fixed = {name: _value(each) for name, each in constants.items() if _original(name) in variables}
+        return cls(source, own, fixed)
 
     def size(self, draws: int) -> int:
         """Give the number of draws: as many as were supplied, or else as many as were asked for."""

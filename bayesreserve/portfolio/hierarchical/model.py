@@ -82,7 +82,7 @@ class Hierarchical(JointModel):
             "origins": "levels drift by about 10% a year and vary by 10% more; 15% without premium (learned)",
             **Features(surprises=True).describe(),
             **super().describe(),
-            **({} if is_built_in(type(self).build) else foreign_draws.OVERRIDDEN),
+            **(foreign_draws.OVERRIDDEN if self._builds_itself else {}),
         }
 
     @staticmethod
@@ -145,8 +145,9 @@ class Hierarchical(JointModel):
         """
         books = self._read(segments, reading)
         inputs = prepare(books)
-        changes = foreign_draws.check_same_data(source, self.build(books), inputs)
-        supplied = Supplied.of(source, sampling.build(self.graph, inputs))
+        own = sampling.build(self.graph, inputs)
+        changes = foreign_draws.check_same_data(source, self.build(books) if self._builds_itself else own, inputs)
+        supplied = Supplied.of(source, own)
         draws = supplied.size(draws)
         seed = check_run(inputs.claims, seed, draws)
         joint = self._joint(inputs, supplied, seed, draws)
@@ -155,6 +156,11 @@ class Hierarchical(JointModel):
         if not portfolio.converged:
             warnings.warn(portfolio._unconverged, ConvergenceWarning, stacklevel=2)
         return portfolio
+
+    @property
+    def _builds_itself(self) -> bool:
+        """Whether a user has overridden `build`."""
+        return not is_built_in(type(self).build)
 
     def _read(self, segments: Any, reading: Mapping[str, Any]) -> dict[str, Claims]:
         """Read the segments, and refuse the first that cannot take part."""
@@ -173,7 +179,7 @@ class Hierarchical(JointModel):
 
     def _fit(self, segments: Mapping[str, Claims], seed: int, draws: int) -> Joint:
         inputs = prepare(segments)
-        if is_built_in(type(self).build):
+        if not self._builds_itself:
             return self._joint(inputs, None, seed, draws)
         return self._joint(inputs, Supplied.of(self.build(segments), sampling.build(self.graph, inputs)), seed, draws)
 
